@@ -1,0 +1,1 @@
+"""The dealer service: encodes a secret, pushes the shares, keeps the catalogue. Internal."""

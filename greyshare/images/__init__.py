@@ -1,0 +1,1 @@
+"""Pictures to grey levels and back, and runs to sheets."""

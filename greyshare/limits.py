@@ -1,0 +1,12 @@
+"""The limits of the product. docs/guide.md lists them for users."""
+
+MAX_PARTICIPANTS = 16
+MAX_M = 4096
+MAX_LEVELS = 256
+DEFAULT_LEVELS = 16
+MAX_PIXELS = 210_000_000
+MAX_INPUT_BYTES = 1 << 30
+DEFAULT_MAX_SHARE_BYTES = 4 << 30
+
+# The most that is read, hashed or sent at once. Memory use follows from it.
+PIECE_BYTES = 1 << 20

@@ -1,0 +1,1 @@
+"""Printing shares as transparencies, and scanning them back."""

@@ -1,0 +1,1 @@
+"""Basis matrices, the encoder and the four schemes. Only numpy: no I/O."""

@@ -1,0 +1,1 @@
+"""The manifest, commitments, the share file, and the dealing and recovery that use them."""

@@ -1,0 +1,40 @@
+"""Wording that messages share."""
+
+import unicodedata
+from collections.abc import Iterable
+
+# Controls, surrogates and line separators, and the marks that reorder what a terminal shows.
+_UNSAFE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
+_BIDI_CONTROLS = set("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def plain(text: object) -> str:
+    """Escape whatever could move the cursor, forge a line or reorder text."""
+    return "".join(
+        ascii(char)[1:-1]
+        if char in _BIDI_CONTROLS or unicodedata.category(char) in _UNSAFE_CATEGORIES
+        else char
+        for char in str(text)
+    )
+
+
+def size_text(size: float) -> str:
+    """A byte count in the binary unit that suits it."""
+    if size < 1024:
+        return f"{size:.0f} bytes"
+    for unit in ("KiB", "MiB", "GiB", "TiB"):  # noqa: B007 - the last unit reached is the answer
+        size /= 1024
+        if size < 1024:
+            break
+    return f"{size:,.1f} {unit}"
+
+
+def count_text(count: int, noun: str) -> str:
+    """`1 share`, `2 shares`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def list_text(items: Iterable[object]) -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    *most, last = [str(item) for item in items] or ["none"]
+    return f"{', '.join(most)} and {last}" if most else last

@@ -1,0 +1,1 @@
+"""The `greyshare` command: it parses, calls and prints. Internal."""
