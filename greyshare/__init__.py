@@ -1,1 +1,75 @@
+"""Split a secret picture among n custodians so that any k recover it and fewer learn nothing.
+
+The names in `__all__` are the whole public API, and docs/api.md describes them. Each is imported
+on first use, so that the command starts quickly and offline work never loads gRPC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from greyshare.errors import (
+    ApprovalPendingError,
+    GreyshareError,
+    InputError,
+    LimitError,
+    NameInUseError,
+    PictureError,
+    RefusedError,
+    ShareError,
+    UnavailableError,
+    UnknownNameError,
+    VerificationError,
+)
+
 __version__ = "1.0.0"
+
+__all__ = [
+    "ApprovalPendingError",
+    "Client",
+    "GreyshareError",
+    "InputError",
+    "LimitError",
+    "NameInUseError",
+    "PictureError",
+    "Recovered",
+    "RefusedError",
+    "ShareError",
+    "ShareFile",
+    "Text",
+    "UnavailableError",
+    "UnknownNameError",
+    "VerificationError",
+    "combine",
+    "export",
+    "plan",
+    "split",
+]
+
+_MODULES = {
+    "Client": "net.client",
+    "Recovered": "shares.recovered",
+    "ShareFile": "shares.file",
+    "Text": "images.text",
+    "combine": "offline",
+    "export": "shares.export",
+    "plan": "planning",
+    "split": "offline",
+}
+
+if TYPE_CHECKING:
+    from greyshare.images.text import Text
+    from greyshare.net.client import Client
+    from greyshare.offline import combine, split
+    from greyshare.planning import plan
+    from greyshare.shares.export import export
+    from greyshare.shares.file import ShareFile
+    from greyshare.shares.recovered import Recovered
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'greyshare' has no attribute {name!r}")
+        return getattr(import_module(f"greyshare.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -7,6 +7,11 @@ DEFAULT_LEVELS = 16
 MAX_PIXELS = 210_000_000
 MAX_INPUT_BYTES = 1 << 30
 DEFAULT_MAX_SHARE_BYTES = 4 << 30
+MAX_SHARE_BYTES = 32 << 30
+MAX_NAME_LENGTH = 200
+MAX_READERS = 32
 
 # The most that is read, hashed or sent at once. Memory use follows from it.
 PIECE_BYTES = 1 << 20
+# So that a share's digests fit in one gRPC message. MAX_SHARE_BYTES stays below it.
+MAX_PIECES = 100_000

@@ -1,0 +1,57 @@
+"""Runs as sheets: each pixel is a block of cells, and a sheet's tiles lie one below the other."""
+
+from collections.abc import Iterable, Iterator
+from math import isqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greyshare.schemes.scheme import Scheme
+from greyshare.schemes.shuffle import Planes
+
+Cells = NDArray[np.uint8]
+"""Rows of cells, where 1 is black."""
+
+
+def block_shape(cells: int) -> tuple[int, int]:
+    """Rows and columns: as near square as the count factors, and never taller than wide."""
+    rows = next(rows for rows in range(isqrt(cells), 0, -1) if cells % rows == 0)
+    return rows, cells // rows
+
+
+def sheet_shape(scheme: Scheme, width: int, height: int) -> tuple[int, int]:
+    """Rows and columns of cells in one run."""
+    rows, columns = block_shape(scheme.block_cells)
+    return len(scheme.tiles) * height * rows, width * columns
+
+
+def strips(bands: Iterable[Planes], width: int, height: int) -> Iterator[Cells]:
+    """One tile from top to bottom, a few rows at a time, given its planes band by band."""
+    left = width * height
+    waiting: list[Cells] = []
+    for planes in bands:
+        count = min(8 * planes.shape[2], left)
+        left -= count
+        waiting.append(np.unpackbits(planes, axis=2, count=count).T.reshape(count, -1))
+        if sum(map(len, waiting)) >= width:
+            blocks = np.concatenate(waiting)
+            whole = len(blocks) - len(blocks) % width
+            waiting = [blocks[whole:]]
+            rows, columns = block_shape(blocks.shape[1])
+            grid = blocks[:whole].reshape(-1, width, rows, columns)
+            yield grid.transpose(0, 2, 1, 3).reshape(-1, width * columns)
+
+
+def to_planes(tile: Cells, scheme: Scheme, width: int, height: int) -> Planes:
+    """The inverse of `strips` for a whole tile, as one band."""
+    rows, columns = block_shape(scheme.block_cells)
+    blocks = tile.reshape(height, rows, width, columns).transpose(0, 2, 1, 3)
+    return np.packbits(blocks.reshape(width * height, scheme.components, -1).T, axis=2)
+
+
+def seen_grey(planes: Planes, pixels: int) -> NDArray[np.uint8]:
+    """What the eye makes of a sheet: the share of white cells in each pixel's block."""
+    flat = planes.reshape(-1, planes.shape[2])
+    white = np.unpackbits(~flat, axis=1, count=pixels).sum(axis=0, dtype=np.uint32)
+    grey: NDArray[np.uint8] = ((white * 255 + len(flat) // 2) // len(flat)).astype(np.uint8)
+    return grey

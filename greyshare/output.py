@@ -1,0 +1,167 @@
+"""Writing files whole or not at all, private to their owner, and durably."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO, Self
+
+from greyshare.errors import GreyshareError, InputError
+from greyshare.text import plain
+
+StrPath = str | os.PathLike[str]
+
+_MOST_OPEN_FILES = 128
+_OPEN_FILES = Path("/proc/self/fd")
+
+
+def check_free(paths: Iterable[StrPath], force: bool) -> None:
+    """Refuse, before any work is done, what could not be written afterwards."""
+    for path in map(Path, paths):
+        if path.is_dir():
+            raise InputError(f"{plain(path)} is a folder. Give the name of a file.")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{plain(path)} is not an ordinary file. Give the name of one.")
+        if os.path.lexists(path) and not force:
+            raise InputError(f"{plain(path)} already exists. Pick another name, or add --force.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"{plain(folder)} is not a folder you can write to. Pick another.")
+
+
+class Output:
+    """A set of files that get their names together, when the `with` block ends without an error.
+
+    Where the system allows it they have no name until then, so even a kill leaves nothing behind.
+    """
+
+    def __init__(self, paths: Iterable[StrPath], force: bool = False) -> None:
+        self._paths = [Path(path) for path in paths]
+        check_free(self._paths, force)
+        self._force = force
+        self._drafts: list[_Draft] = []
+        self._made: list[Path] = []
+
+    def create(self, path: StrPath) -> BinaryIO:
+        """Start a file. Do not close it. In a very large set, finish each before the next."""
+        if len(self._drafts) >= _MOST_OPEN_FILES:
+            self._publish()
+        for folder in reversed(Path(path).parents):
+            if not folder.exists():
+                folder.mkdir(0o700)
+                self._made.append(folder)
+        self._drafts.append(_Draft(Path(path)))
+        return self._drafts[-1].file
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            if error is None:
+                self._publish()
+                return
+        except BaseException as late:
+            error = late
+        self._undo()
+        if isinstance(error, OSError):
+            raise GreyshareError(
+                f"Could not write {plain(self._paths[0])}: {error.strerror or error}. "
+                "Nothing was kept. Free some space or pick another place."
+            ) from error
+        raise error
+
+    def _publish(self) -> None:
+        for draft in self._drafts:
+            draft.file.flush()
+            os.fsync(draft.file.fileno())
+        for draft in self._drafts:
+            is_new = not os.path.lexists(draft.path)
+            draft.publish(self._force)
+            if is_new:
+                self._made.append(draft.path)
+        for folder in {path.parent for path in [*self._made, *(d.path for d in self._drafts)]}:
+            _sync_folder(folder)
+        while self._drafts:
+            self._drafts.pop().discard()
+
+    def _undo(self) -> None:
+        for draft in self._drafts:
+            draft.discard()
+        for path in reversed(self._made):
+            with suppress(OSError):
+                path.rmdir() if path.is_dir() else path.unlink()
+
+
+@contextmanager
+def output_file(path: StrPath, force: bool = False) -> Iterator[BinaryIO]:
+    """An `Output` of one file."""
+    with Output([path], force) as output:
+        yield output.create(path)
+
+
+def write_file(path: StrPath, data: bytes, force: bool = False) -> None:
+    with output_file(path, force) as file:
+        file.write(data)
+
+
+class _Draft:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._hidden = path.with_name(f".greyshare-{secrets.token_hex(8)}")
+        descriptor = _open_nameless(path.parent)
+        self._nameless = descriptor is not None
+        if descriptor is None:
+            flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+            descriptor = os.open(self._hidden, flags, 0o600)
+        self.file: BinaryIO = os.fdopen(descriptor, "r+b")
+
+    def publish(self, force: bool) -> None:
+        if self._nameless:
+            try:
+                self._link(self.path)
+                return
+            except FileExistsError:
+                check_free([self.path], force)
+                self._link(self._hidden)
+        check_free([self.path], force)
+        self.file.close()
+        self._hidden.replace(self.path)
+
+    def discard(self) -> None:
+        with suppress(OSError):  # closing flushes, which fails again on a full disk
+            self.file.close()
+        self._hidden.unlink(missing_ok=True)
+
+    def _link(self, path: Path) -> None:
+        # A folder descriptor makes Python call linkat, the only call that follows this link.
+        folder = os.open(_OPEN_FILES, os.O_RDONLY)
+        try:
+            os.link(str(self.file.fileno()), path, src_dir_fd=folder)
+        finally:
+            os.close(folder)
+
+
+def _open_nameless(folder: Path) -> int | None:
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):  # FAT and network file systems cannot
+            return os.open(folder, os.O_RDWR | os.O_TMPFILE, 0o600)
+    return None
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name != "posix":
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # the file system has no such call
+            raise
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,80 @@
+"""Comparing the schemes before anything is encoded."""
+
+from dataclasses import dataclass
+
+from greyshare.errors import LimitError
+from greyshare.images.prepare import Source, measure
+from greyshare.images.text import Text
+from greyshare.limits import DEFAULT_LEVELS
+from greyshare.schemes.choice import choose
+from greyshare.schemes.scheme import SCHEMES, Scheme
+from greyshare.shares.dealing import draft_manifest
+from greyshare.shares.file import file_size
+from greyshare.shares.pieces import Layout
+
+
+@dataclass(frozen=True)
+class SchemePlan:
+    scheme: str
+    m: int
+    runs: int
+    pixel_expansion: int
+    """Cells per pixel in one run."""
+    contrast: float
+    stacked_contrast: float
+    """With no reversing."""
+    stored_bits_per_pixel: int
+    share_bytes: int | None
+    """The size of each share file, if a picture was given."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    k: int
+    n: int
+    levels: int
+    width: int | None
+    height: int | None
+    default: str
+    schemes: tuple[SchemePlan, ...]
+    past_limits: dict[str, str]
+    """Why each of the other schemes cannot be used."""
+
+
+def plan(
+    k: int,
+    n: int,
+    source: Source | None = None,
+    *,
+    levels: int | None = None,
+    max_side: int | None = None,
+    page: int | None = None,
+) -> Plan:
+    """What each scheme would cost and give, for any picture or for this one."""
+    if levels is None:
+        levels = 2 if isinstance(source, Text) else DEFAULT_LEVELS
+    default = choose(k, n, levels)
+    size = None if source is None else measure(source, max_side=max_side, page=page)
+    plans, past_limits = [], {}
+    for name in SCHEMES:
+        try:
+            plans.append(_plan(choose(k, n, levels, name), size))
+        except LimitError as error:
+            past_limits[name] = str(error)
+    width, height = size or (None, None)
+    return Plan(k, n, levels, width, height, default.name, tuple(plans), past_limits)
+
+
+def _plan(scheme: Scheme, size: tuple[int, int] | None) -> SchemePlan:
+    names = [f"p{participant}" for participant in range(1, scheme.n + 1)]
+    draft = draft_manifest(scheme, *size, name="secret", participants=names) if size else None
+    return SchemePlan(
+        scheme=scheme.name,
+        m=scheme.m,
+        runs=scheme.runs,
+        pixel_expansion=scheme.pixel_expansion,
+        contrast=float(scheme.contrast),
+        stacked_contrast=float(scheme.stacked_contrast),
+        stored_bits_per_pixel=scheme.stored_bits,
+        share_bytes=file_size(Layout(draft)) if draft else None,
+    )

@@ -1,0 +1,162 @@
+"""The distribution phase, the same for share files and for the dealer service."""
+
+import os
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import replace
+from math import isqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from greyshare import limits
+from greyshare.errors import InputError, LimitError
+from greyshare.images.levels import Grey, to_grey, to_levels
+from greyshare.schemes.encoder import encode
+from greyshare.schemes.scheme import Scheme
+from greyshare.schemes.shuffle import Planes
+from greyshare.shares.deal_key import DealKey
+from greyshare.shares.manifest import ID_BYTES, Manifest, band_pixels_for, check_size
+from greyshare.shares.names import identity_name, secret_name
+from greyshare.shares.pieces import SALT_BYTES, Data, Layout, Opening
+from greyshare.text import size_text
+from greyshare.threads import map_ahead
+
+Progress = Callable[[int, int], object]
+"""Called with the pieces done so far and their total."""
+
+
+def draft_manifest(
+    scheme: Scheme,
+    width: int,
+    height: int,
+    *,
+    name: str,
+    participants: Sequence[str],
+    owner: str = "",
+    readers: Sequence[str] = (),
+    original_size: int = 0,
+    previous: Manifest | None = None,
+) -> Manifest:
+    """The terms of a new deal, with a new deal id."""
+    check_size(width, height)
+    if len(set(participants)) != len(participants):
+        raise InputError("A participant is named twice. Name each one once.")
+    if len(set(readers)) > limits.MAX_READERS:
+        raise LimitError(f"There are too many readers. Name at most {limits.MAX_READERS}.")
+    return Manifest(
+        secret_id=previous.secret_id if previous else os.urandom(ID_BYTES),
+        deal_id=os.urandom(ID_BYTES),
+        epoch=previous.epoch + 1 if previous else 1,
+        previous=previous.hash if previous else b"",
+        created=int(time.time()),
+        name=secret_name(name),
+        owner=owner,
+        readers=tuple(sorted({identity_name(reader) for reader in readers} - {owner})),
+        participants=tuple(map(identity_name, participants)),
+        scheme=scheme,
+        width=width,
+        height=height,
+        band_pixels=band_pixels_for(scheme),
+        original_size=original_size,
+        commitments=(),
+        tag=b"",
+        original_tag=b"",
+    ).draft()
+
+
+def check_share_size(scheme: Scheme, width: int, height: int, most: int, extra: int = 0) -> None:
+    """Refuse a share of over `most` bytes, `extra` of them a kept original's, and say what fits."""
+    most = min(most, limits.MAX_SHARE_BYTES)
+    pixels, room = width * height, 8 * (most - extra)
+    if pixels * scheme.stored_bits <= room:
+        return
+    needed = pixels * scheme.stored_bits // 8 + extra
+    fits = ["leaving out --keep-original"] if pixels * scheme.stored_bits <= 8 * most else []
+    if (levels := room // (pixels * scheme.stored_columns) + 1) >= 2:
+        fits.append(f"--levels {levels}")
+    if side := fitting_side(width, height, room // scheme.stored_bits):
+        fits.append(f"--max-side {side}")
+    if needed < limits.MAX_SHARE_BYTES:
+        fits.append(f"raising max_share_bytes to {needed + 1}")
+    raise LimitError(
+        f"Each share would take {size_text(needed)}, and the limit is {size_text(most)}. "
+        f"It would fit with {', or '.join(fits)}."
+    )
+
+
+def fitting_side(width: int, height: int, pixels: int) -> int:
+    """A --max-side that leaves at most `pixels`, however the short side is rounded."""
+    long, short = max(width, height), min(width, height)
+    side = min(isqrt(max(pixels, 0) * long // short), max(pixels, 0))
+    while side and side * -(-side * short // long) > pixels:
+        side -= 1
+    return side
+
+
+class _Encoded(NamedTuple):
+    pieces: list[Data]
+    digests: list[bytes]
+
+
+class Dealing:
+    """Encodes one deal. Use up `pieces`, and then call `finish`."""
+
+    def __init__(self, draft: Manifest) -> None:
+        self.layout = Layout(draft)
+        self.key = DealKey.generate(draft)
+        self._draft = draft
+        self._digests: list[list[bytes]] = []
+        self._tag, self._original_tag = self.key.picture_tag(), self.key.original_tag()
+
+    def pieces(self, bands: Iterable[Grey], chunks: Iterable[bytes]) -> Generator[list[Data]]:
+        """For each piece in turn, every participant's copy.
+
+        `bands` are the grey values of each band, and `chunks` those of the padded original.
+        """
+        for pieces, digests in self._encode(bands, chunks):
+            self._digests.append(digests)
+            yield pieces
+
+    def finish(self) -> tuple[Manifest, list[Opening]]:
+        if len(self._digests) != self.layout.count:
+            raise ValueError("the deal is not fully encoded")
+        openings = [
+            Opening(place + 1, os.urandom(SALT_BYTES), b"".join(digests))
+            for place, digests in enumerate(zip(*self._digests, strict=True))
+        ]
+        manifest = replace(
+            self._draft,
+            commitments=tuple(opening.commitment for opening in openings),
+            tag=self._tag.digest(),
+            original_tag=self._original_tag.digest() if self._draft.original_size else b"",
+        )
+        return manifest, openings
+
+    def _encode(self, bands: Iterable[Grey], chunks: Iterable[bytes]) -> Iterator[_Encoded]:
+        yield self._digested(0, _flatten(self.key.split()))
+        for grey, encoded in map_ahead(self._band, zip(self.layout.bands, bands, strict=True)):
+            self._tag.update(grey.data)
+            yield encoded
+        for index, (number, chunk) in enumerate(zip(self.layout.chunks, chunks, strict=True)):
+            self._original_tag.update(chunk)
+            yield self._digested(number, [self.key.seal(index, chunk)] * self._draft.n)
+
+    def _band(self, band: tuple[int, Grey]) -> tuple[Grey, _Encoded]:
+        number, grey = band
+        level = to_levels(grey, self._draft.levels)
+        pieces = _flatten(encode(self._draft.scheme, level))
+        return to_grey(level, self._draft.levels), self._digested(number, pieces)
+
+    def _digested(self, number: int, pieces: list[Data]) -> _Encoded:
+        digests = [self.layout.digest(i + 1, number, piece) for i, piece in enumerate(pieces)]
+        return _Encoded(pieces, digests)
+
+
+def bands_of(grey: Grey, band_pixels: int) -> Iterator[Grey]:
+    flat = np.ravel(grey)
+    return (flat[start : start + band_pixels] for start in range(0, len(flat), band_pixels))
+
+
+def _flatten(shares: list[Planes]) -> list[Data]:
+    return [planes.reshape(-1).data for planes in shares]

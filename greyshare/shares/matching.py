@@ -1,0 +1,78 @@
+"""Finding the one deal that a pile of share files can recover."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+from greyshare.errors import ShareError
+from greyshare.output import StrPath
+from greyshare.shares.file import ShareFile, ShareFileError
+from greyshare.shares.manifest import Manifest
+from greyshare.text import count_text, list_text, plain
+
+# In the order that tells a person most.
+_TELLING_FIELDS = ("name", "scheme", "k", "levels", "width", "height", "participants", "epoch")
+
+
+def match(files: Iterable[StrPath | ShareFile]) -> tuple[list[ShareFile], list[str]]:
+    """The files of the deal that has k different shares here, and a warning for each other file."""
+    deals: dict[bytes, list[ShareFile]] = {}
+    warnings: list[str] = []
+    for file in files:
+        try:
+            share = file if isinstance(file, ShareFile) else ShareFile(file)
+        except ShareFileError as error:
+            warnings.append(f"Skipped {plain(file)}: {error.reason}.")
+        else:
+            deals.setdefault(share.manifest.hash, []).append(share)
+    if not deals:
+        raise ShareError(" ".join([*warnings, "There is no usable share. Give the .gshare files."]))
+
+    best, *others = sorted(deals.values(), key=lambda shares: (_short(shares), -len(shares)))
+    manifest = best[0].manifest
+    if others and not _short(others[0]):
+        rival = others[0][0]
+        raise ShareError(
+            f"These files could recover two different deals: {plain(rival.path)} differs from "
+            f"{plain(best[0].path)} ({_difference(rival.manifest, manifest)}). "
+            "Give the shares of one deal only."
+        )
+    for share in chain(*others):
+        warnings.append(
+            f"Skipped {plain(share.path)}: it is from another deal than {plain(best[0].path)} "
+            f"({_difference(share.manifest, manifest)})."
+        )
+    seen: dict[int, ShareFile] = {}
+    for share in best:
+        if share.participant in seen:
+            first = plain(seen[share.participant].path)
+            warnings.append(f"{plain(share.path)} is the same share as {first}, and counts once.")
+        seen.setdefault(share.participant, share)
+    if _short(best):
+        have = f" ({list_text(share.participant_name for share in seen.values())})"
+        raise too_few(manifest.k, len(seen), warnings, have)
+    return best, warnings
+
+
+def too_few(needed: int, good: int, warnings: list[str], whose: str = "") -> ShareError:
+    summary = (
+        f"Too few shares: {good} good{whose}, and {needed} are needed. "
+        f"Add {count_text(needed - good, 'more share')} of the same deal."
+    )
+    return ShareError(" ".join([*warnings, summary]))
+
+
+def _short(shares: list[ShareFile]) -> int:
+    return max(shares[0].manifest.k - len({share.participant for share in shares}), 0)
+
+
+def _difference(one: Manifest, other: Manifest) -> str:
+    ours, theirs = one.to_json(), other.to_json()
+    for key in _TELLING_FIELDS:
+        if ours[key] != theirs[key]:
+            return f"{key}: {_show(ours[key])}, not {_show(theirs[key])}"
+    what = "deal id" if one.deal_id != other.deal_id else "manifest"
+    return f"its {what} differs: fingerprint {one.fingerprint}, not {other.fingerprint}"
+
+
+def _show(value: object) -> str:
+    return plain(" ".join(value) if isinstance(value, list) else value)

@@ -1,0 +1,41 @@
+"""What may be used as a name."""
+
+import re
+import unicodedata
+
+from greyshare.errors import InputError
+from greyshare.limits import MAX_NAME_LENGTH
+from greyshare.text import plain
+
+# A node's or person's name goes into a certificate as a DNS label.
+_IDENTITY = re.compile(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?")
+# Spelled out, not taken from Unicode's tables: a stored name must stay valid as they change.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def is_identity(name: str) -> bool:
+    return _IDENTITY.fullmatch(name) is not None
+
+
+def is_secret_name(name: str) -> bool:
+    return 1 <= len(name) <= MAX_NAME_LENGTH and not _CONTROL.search(name)
+
+
+def identity_name(name: str) -> str:
+    if not is_identity(name):
+        raise InputError(
+            f"'{plain(name[:80])}' cannot name a node or person. "
+            "Use up to 63 lower-case letters, digits and inner hyphens."
+        )
+    return name
+
+
+def secret_name(name: str) -> str:
+    """The name in composed form, so that it matches however a keyboard spells its accents."""
+    name = unicodedata.normalize("NFC", name)
+    if not is_secret_name(name):
+        raise InputError(
+            f"'{plain(name[:80])}' cannot name a secret. "
+            f"Use 1 to {MAX_NAME_LENGTH} characters on one line, with no control characters."
+        )
+    return name

@@ -1,0 +1,118 @@
+"""The reconstruction phase, the same for share files and for the combiner service."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from greyshare.errors import GreyshareError, ShareError
+from greyshare.images.levels import Grey, to_grey
+from greyshare.schemes.encoder import from_components
+from greyshare.shares.deal_key import DealKey
+from greyshare.shares.manifest import Manifest
+from greyshare.shares.pieces import Layout
+from greyshare.threads import ReadAhead
+
+
+class Source(Protocol):
+    """Somewhere that one participant's share can be read from."""
+
+    @property
+    def participant(self) -> int: ...
+
+    def pieces(self, numbers: range) -> Generator[bytes]:
+        """Yield each piece once it is checked against the commitment. Fail with GreyshareError."""
+
+
+class Band(NamedTuple):
+    number: int
+    grey: Grey
+    pieces: dict[int, bytes]
+    """What it was recovered from, by participant."""
+
+    def __repr__(self) -> str:
+        return f"Band({self.number})"
+
+
+class OutOfShares(ShareError):  # noqa: N818 - reads as the condition it is
+    """Too few sources have a good copy of some piece."""
+
+    def __init__(self, good: int, needed: int) -> None:
+        super().__init__(f"{good} good of the {needed} needed")
+        self.good, self.needed = good, needed
+
+
+class Recovery:
+    """Reads from the first k sources, and turns to the next whenever one fails.
+
+    A source that failed goes to the back of the queue but is not given up, so shares that are
+    damaged in different places still recover. Take `key`, `bands` and `original` in that order.
+    """
+
+    def __init__(
+        self,
+        manifest: Manifest,
+        sources: Sequence[Source],
+        on_failure: Callable[[Source, GreyshareError], object],
+    ) -> None:
+        self.used: set[int] = set()
+        self._manifest = manifest
+        self._layout = Layout(manifest)
+        self._queue = list(sources)
+        self._on_failure = on_failure
+        self._open: dict[Source, ReadAhead[bytes]] = {}
+
+    def key(self) -> DealKey:
+        pieces = self._gather(0, self._layout.bands.stop, self._manifest.k)
+        held = {who: self._layout.planes(0, data) for who, data in pieces.items()}
+        return DealKey.recover(self._manifest, held)
+
+    def bands(self) -> Iterator[Band]:
+        layout, scheme = self._layout, self._manifest.scheme
+        for number in layout.bands:
+            pieces = self._gather(number, layout.bands.stop, scheme.k)
+            black = scheme.recover(
+                {who: layout.planes(number, data) for who, data in pieces.items()}
+            )
+            pixels = layout.pixels(number)
+            level = from_components(black, pixels.stop - pixels.start)
+            yield Band(number, to_grey(level, scheme.levels), pieces)
+
+    def original(self, key: DealKey) -> Iterator[bytes]:
+        """The padded original's chunks. Every share holds the same, so one source is enough."""
+        self.close()
+        for index, number in enumerate(self._layout.chunks):
+            [sealed] = self._gather(number, self._layout.chunks.stop, 1).values()
+            yield key.unseal(index, sealed)
+
+    def close(self) -> None:
+        while self._open:
+            self._open.popitem()[1].close()
+
+    def _gather(self, number: int, stop: int, needed: int) -> dict[int, bytes]:
+        """Piece `number` from `needed` different participants."""
+        pieces: dict[int, bytes] = {}
+        untried = list(self._queue)
+        while len(pieces) < needed:
+            fresh: dict[int, Source] = {}
+            for source in untried:
+                if source.participant not in pieces:
+                    fresh.setdefault(source.participant, source)
+            if not fresh:
+                raise OutOfShares(len(pieces), needed)
+            chosen = list(fresh.values())[: needed - len(pieces)]
+            for source in chosen:
+                untried.remove(source)
+                if source not in self._open:
+                    self._open[source] = ReadAhead(source.pieces(range(number, stop)))
+            for source in chosen:
+                try:
+                    pieces[source.participant] = self._open[source].take()
+                except GreyshareError as error:
+                    self._demote(source, error)
+        self.used.update(pieces)
+        return pieces
+
+    def _demote(self, source: Source, error: GreyshareError) -> None:
+        self._open.pop(source).close()
+        self._queue.remove(source)
+        self._queue.append(source)
+        self._on_failure(source, error)
