@@ -1,0 +1,3 @@
+from greyshare_cli.main import main
+
+main()

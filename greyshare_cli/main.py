@@ -1,0 +1,54 @@
+"""The entry point: the list of commands, and how errors become exit codes.
+
+Commands import the library only when they run, which keeps `--help` and completion quick.
+"""
+
+import os
+import signal
+import sys
+
+import click
+
+from greyshare import GreyshareError, InputError, __version__
+from greyshare.text import plain
+from greyshare_cli import files
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, message="greyshare %(version)s")
+def greyshare() -> None:
+    """Split a secret picture among n custodians: any k recover it, and fewer learn nothing.
+
+    Start with `greyshare demo`. `split` and `combine` work on files; `deal` and `recover` work on
+    a cluster; `print` and `scan` work on paper.
+    """
+
+
+for module in (files,):
+    for command in module.COMMANDS:
+        greyshare.add_command(command)
+
+
+def main() -> None:
+    # numpy's linear algebra is never used, and starting its threads is slow.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Unwind on these as on Ctrl-C, so that no half-written file or child process is left.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        greyshare(prog_name="greyshare")
+    except GreyshareError as error:
+        _fail(error, 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        _fail(
+            f"{error.filename or 'The system'}: {error.strerror or error}. Fix that and retry.", 1
+        )
+    except MemoryError:
+        _fail("There is not enough memory. Free some, or use --max-side.", 1)
+
+
+def _fail(message: object, code: int) -> None:
+    click.echo(f"Error: {plain(message)}", err=True)
+    sys.exit(code)
