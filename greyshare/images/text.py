@@ -1,0 +1,89 @@
+"""A secret that is text: recovery codes, a password, a seed phrase."""
+
+import codecs
+import os
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from greyshare.errors import InputError, PictureError
+from greyshare.images.files import check_length, read_file, read_stream
+
+MAX_TEXT_BYTES = 128 << 10
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    """Text to be drawn as a picture. Bytes are UTF-8, or UTF-16 with or without its mark."""
+
+    content: str | bytes = field(repr=False)
+    name: str = "secret.txt"
+    """The file name that a kept original carries."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.content, str | bytes) or not isinstance(self.name, str):
+            raise InputError("Text takes its content as str or bytes, and its name as str.")
+        check_length(len(self.content), "The text", MAX_TEXT_BYTES)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file or a pipe, or standard input if `path` is `-`."""
+        if os.fspath(path) != "-":
+            return cls(read_file(path, MAX_TEXT_BYTES), Path(path).name)
+        if sys.stdin is not None:
+            with suppress(OSError, ValueError):
+                return cls(read_stream(sys.stdin.buffer, "Standard input", MAX_TEXT_BYTES))
+        raise PictureError("Standard input cannot be read. Pipe the text in, or name a file.")
+
+    @property
+    def data(self) -> bytes:
+        """The bytes as given, or a string's UTF-8."""
+        if isinstance(self.content, bytes):
+            return self.content
+        return self.content.encode(errors="surrogatepass")
+
+    def lines(self) -> list[str]:
+        """The lines, without their endings, byte-order marks or the empty lines at the end."""
+        text = self.content if isinstance(self.content, str) else _decode(self.content)
+        text = text.replace("\r\n", "\n")
+        for ending in "\r\x85\u2028\u2029":
+            text = text.replace(ending, "\n")
+        # Files that were joined have a mark at the start of each.
+        text = "\n".join(line.lstrip("\ufeff") for line in text.split("\n"))
+        if not text.strip():
+            raise PictureError("The text is empty. Check the file, or the command that feeds it.")
+        return text.rstrip("\n").split("\n")
+
+
+def _decode(data: bytes) -> str:
+    encoding = _encoding(data)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = len((data[: error.start].decode(encoding) + ".").splitlines())
+    # Raised out here because the decoder's error holds the secret.
+    raise PictureError(
+        f"The text is not UTF-8 or UTF-16: line {line} cannot be decoded, and its encoding "
+        "will not be guessed. Save it as UTF-8."
+    )
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in its high bytes, which for drawable alphabets are controls.
+    for high, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
+        if len(data) % 2 == 0 and 2 * sum(byte < 9 for byte in high) > len(high):
+            return encoding
+    return "utf-8"
