@@ -1,0 +1,41 @@
+"""Running the installed command, as a user would."""
+
+import json
+import os
+import subprocess
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+COMMAND = Path(sysconfig.get_path("scripts"), "greyshare")
+
+
+def environment(**extra: str) -> dict[str, str]:
+    """This process's, without the developer's own greyshare settings."""
+    kept = {key: value for key, value in os.environ.items() if not key.startswith("GREYSHARE_")}
+    return kept | extra
+
+
+def run(
+    *arguments: object,
+    code: int = 0,
+    stdin: str = "",
+    env: dict[str, str] | None = None,
+    **popen: Any,
+) -> subprocess.CompletedProcess[str]:
+    """Run `greyshare`, and insist on exit status `code` and no traceback."""
+    done = subprocess.run(
+        [COMMAND, *map(str, arguments)],
+        input=stdin,
+        env=environment(**env or {}),
+        capture_output=True,
+        encoding="utf-8",
+        **popen,
+    )
+    assert done.returncode == code, f"exit {done.returncode}\n{done.stdout}{done.stderr}"
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def run_json(*arguments: object, **options: Any) -> Any:
+    return json.loads(run(*arguments, "--json", **options).stdout)

@@ -1,0 +1,43 @@
+"""The frozen share files still give what they gave, and the broken ones are still refused."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import greyshare
+
+HERE = Path(__file__).parent
+CASES = json.loads((HERE / "vectors.json").read_text(encoding="utf-8"))["cases"]
+REFUSED = [case for case in CASES if "refused" in case]
+GOOD = [case for case in CASES if "refused" not in case]
+
+
+def combine(case):
+    return greyshare.combine([HERE / name for name in case["files"]], original=case["ask_original"])
+
+
+@pytest.mark.parametrize("case", GOOD, ids=lambda case: case["name"])
+def test_recovers(case):
+    recovered = combine(case)
+    assert recovered.picture.shape == (case["height"], case["width"])
+    assert recovered.picture.tobytes().hex() == case["grey"]
+    assert recovered.manifest.fingerprint == case["fingerprint"]
+    if case["ask_original"]:
+        original = recovered.original
+        assert {"name": original.name, "data": original.data.hex()} == case["original"]
+    assert len(recovered.warnings) == len(case["warnings"])
+    for fragment in case["warnings"]:
+        assert any(fragment in warning for warning in recovered.warnings)
+
+
+@pytest.mark.parametrize("case", REFUSED, ids=lambda case: case["name"])
+def test_is_refused(case):
+    kinds = (greyshare.ShareError, greyshare.VerificationError)
+    with pytest.raises(kinds, match=re.escape(case["refused"])):
+        combine(case)
+
+
+def test_every_file_is_in_a_case():
+    assert {HERE / name for case in CASES for name in case["files"]} == set(HERE.rglob("*.gshare"))
