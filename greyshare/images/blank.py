@@ -8,6 +8,7 @@ from greyshare.images.levels import Grey, to_levels
 from greyshare.images.page import strip_rows
 
 _TWELVE_BIT_WHITE = 16  # the grey of 4095 in a 16-bit file
+_NARROW = "its 16-bit samples use only the bottom of their range, as 12-bit data does"
 _STRETCH = "Stretch its contrast in an editor"
 
 
@@ -34,9 +35,6 @@ def check_blank(flat: Flat, final: Grey, levels: int, allow_blank: bool) -> list
     )
 
 
-_NARROW = "its 16-bit samples use only the bottom of their range, as 12-bit data does"
-
-
 def _diagnose(flat: Flat, levels: int, narrow: bool) -> tuple[str, str]:
     if narrow:
         return _NARROW, _STRETCH
@@ -48,7 +46,8 @@ def _diagnose(flat: Flat, levels: int, narrow: bool) -> tuple[str, str]:
             "Put it on a dark background in an editor",
         )
     if not _one_level(flat.grey, 256):
-        return "its greys are too close together", f"{_STRETCH}, raise --levels, add --dither"
+        shades = "colours are too alike in brightness" if flat.colour else "greys are too close"
+        return f"its {shades}", f"{_STRETCH}, raise --levels, add --dither"
     if flat.colour:
         return "its colours are all equally bright", "Save one colour channel as grey in an editor"
     return "nothing on it differs from the background in 8-bit grey", _STRETCH

@@ -36,7 +36,7 @@ def flatten(page: Page) -> Flat:
     flat.deep = raster.full_scale == 65535
     flat.notes += page.notes
     scale = (0, raster.full_scale) if raster.full_scale else _find_scale(raster, flat.notes)
-    stored = _as_stored(flat.grey, page.orientation)
+    stored: Grey | None = _as_stored(flat.grey, page.orientation)
     top, first = 0, None
     for strip in raster.strips():
         first = strip[0, 0].copy() if first is None else first
@@ -44,7 +44,7 @@ def flatten(page: Page) -> Flat:
         as_is = as_is and not raster.inverted
         if as_is and len(strip) == page.height and page.orientation == 1:
             flat.grey = np.ascontiguousarray(strip[..., 0])
-            stored = None
+            stored = None  # the samples are the picture, and need no copy
         for rows in strip_rows(page.width, len(strip)):
             part = strip[rows]
             flat.detail = flat.detail or bool((part != first).any())
@@ -123,7 +123,7 @@ def _find_scale(raster: Raster, notes: list[str]) -> tuple[float, float]:
         notes.append("Samples that are not finite numbers were made white or black.")
     for white in usual:
         # A range that the samples hardly enter is the wrong guess, and would turn them all black.
-        if low == 0 and (high == 0 or white / 16 < high <= white):
+        if low == 0 and high <= white and (high == 0 or white == 1 or high > white / 16):
             if white != usual[0]:
                 notes.append(f"The samples have no stated range, and were read as 0 to {white}.")
             return 0, white

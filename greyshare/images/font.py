@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib.resources import files
+from io import BytesIO
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,6 +14,6 @@ def font(size: int) -> ImageFont.FreeTypeFont:
     """The face at `size` pixels. Each call gives a new object, so threads share none."""
     from PIL import ImageFont
 
-    with files("greyshare.images").joinpath("DejaVuSansMono-Bold.ttf").open("rb") as file:
-        # The basic layout draws the same with or without the optional shaping library.
-        return ImageFont.truetype(file, size, layout_engine=ImageFont.Layout.BASIC)
+    face = files("greyshare.images").joinpath("DejaVuSansMono-Bold.ttf").read_bytes()
+    # The basic layout draws the same with or without the optional shaping library.
+    return ImageFont.truetype(BytesIO(face), size, layout_engine=ImageFont.Layout.BASIC)

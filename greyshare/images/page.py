@@ -24,7 +24,7 @@ class Raster:
     """Decoded samples as they are stored, and what they mean."""
 
     strips: Callable[[], Iterator[Samples]] = field(repr=False)
-    """Whole rows, from the top. It can be called more than once."""
+    """Whole rows from the top, afresh at each call. A strip must keep its own memory alive."""
     full_scale: float | None = 255
     """The largest sample, or None if the format does not say."""
     premultiplied: bool = False

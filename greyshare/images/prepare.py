@@ -102,8 +102,8 @@ def _original(source: Source, reader: Reader) -> Original:
             "--keep-original needs a file, and a picture in memory has none. "
             "Give the file's path or its bytes."
         )
-    named = isinstance(source, str | os.PathLike)
-    return Original(Path(source).name if named else "original", reader.data)
+    name = Path(source).name if isinstance(source, str | os.PathLike) else "original"
+    return Original(name, reader.data)
 
 
 def _page_notes(reader: Reader, page: int | None, keep_original: bool) -> list[str]:

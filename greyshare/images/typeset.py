@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 
 from greyshare.errors import LimitError, PictureError
 from greyshare.images.font import font
@@ -14,8 +14,8 @@ from greyshare.text import list_text
 
 # Width, height and least type size, in pixels. At 0.5 mm a cell, the first fits a printed page
 # with 2 × 2 cells to a pixel, and the second with one.
-CANVASES = ((176, 216, 14), (352, 432, 14), (704, 864, 18), (1408, 1728, 18), (2816, 3456, 18))
-_TYPE_SIZES = (64, 48, 40, 32, 28, 24, 20, 18, 16, 14)
+CANVASES = ((176, 216, 14), (352, 432, 14), (704, 864, 20), (1408, 1728, 20), (2816, 3456, 20))
+_TYPE_SIZES = (64, 48, 40, 32, 28, 24, 20, 16, 14)
 _MARGIN = 4
 _MOST_NAMED = 8
 
@@ -169,7 +169,17 @@ def _draw(rows: list[str], width: int, height: int, size: int) -> Samples:
         for x, char in enumerate(row):
             start = left + x * across
             draw.text((start, baseline), char, fill=0, font=face, anchor="ls")
+            if char == "0" and size < 24:
+                _slash(image, (start, top + y * down + 1, start + across, baseline), size)
             if _underlined(char):
                 under = baseline + size // 8
                 draw.rectangle((start, under, start + across - 2, under + size // 20), fill=0)
     return np.asarray(image)[..., None]
+
+
+def _slash(image: Image.Image, cell: tuple[int, int, int, int], size: int) -> None:
+    """Strike through a zero. In small type its own dot is two pixels, which a print can lose."""
+    left, top, right, bottom = ImageOps.invert(image.crop(cell)).getbbox() or (0, 0, 0, 0)
+    x, y = cell[:2]
+    ends = (x + left, y + bottom - 1, x + right - 1, y + top)
+    ImageDraw.Draw(image).line(ends, fill=0, width=size // 10)

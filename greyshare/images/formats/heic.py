@@ -1,10 +1,12 @@
 """HEIC. The decoder applies the container's rotation; EXIF only repeats it, and is ignored."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pi_heif
 
 from greyshare.images.formats.boxes import check_boxes
-from greyshare.images.page import DamagedError, Document, Page, Raster
+from greyshare.images.page import DamagedError, Document, Page, Raster, Samples, strip_rows
 
 
 def open_file(data: bytes) -> Document:
@@ -15,21 +17,19 @@ def open_file(data: bytes) -> Document:
     def page(index: int) -> Page:
         image = file[order[index]]
         width, height = image.size
+        bands, _, deep = image.mode.partition(";")
 
-        def decode() -> Raster:
-            decoded = image.data
+        def strips() -> Iterator[Samples]:
+            samples = np.frombuffer(image.data, "u2" if deep else "u1")
             if image.size != (width, height):
                 raise DamagedError("its size is not what its header says")
-            bands, _, depth = image.mode.partition(";")
-            dtype = np.dtype("u2" if depth else "u1")
-            rows = np.frombuffer(decoded, dtype).reshape(height, -1)
-            # The samples are the decoder's memory, which lasts only as long as `image`.
-            return Raster(
-                lambda: iter([rows[:, : width * len(bands)].reshape(height, width, -1)]),
-                2 ** image.info["bit_depth"] - 1 if depth else 255,
-                premultiplied=bands.endswith("a"),
-            )
+            samples = samples.reshape(height, -1)[:, : width * len(bands)]
+            for rows in strip_rows(width, height):
+                # A view would outlive its memory, which the decoder frees along with `image`.
+                yield samples[rows].reshape(-1, width, len(bands)).copy()
 
-        return Page(width, height, decode)
+        full_scale = 2 ** image.info["bit_depth"] - 1 if deep else 255
+        raster = Raster(strips, full_scale, premultiplied=bands.endswith("a"))
+        return Page(width, height, lambda: raster)
 
     return Document(page, len(order), "picture", has_primary=True)

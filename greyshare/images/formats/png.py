@@ -117,7 +117,7 @@ class _Png:
                 missing += len(range(top, self.height, down)) * (1 + (columns * bits + 7) // 8)
         inflater = zlib.decompressobj()
         step = PIECE_BYTES >> 6  # which cannot inflate to more than 17 MiB
-        for body in (chunk[8:-4] for chunk in self._chunks if chunk[4:8] == b"IDAT"):
+        for body in (chunk[8:-4] for chunk in self._chunks if bytes(chunk[4:8]) == b"IDAT"):
             for start in range(0, len(body), step):
                 missing -= len(inflater.decompress(body[start : start + step]))
                 if missing <= 0:

@@ -10,10 +10,12 @@ from PIL.TiffImagePlugin import TiffImageFile
 from greyshare.errors import PictureError
 from greyshare.images.formats import pillow, tiff_deep
 from greyshare.images.formats.tiff_deep import Tag, numbers, segments
-from greyshare.images.page import DamagedError, Document, Page, Raster
+from greyshare.images.page import DamagedError, Document, Page, Raster, check_pixels
 
 _REDUCED, _MASK = 1, 4  # bits of the subfile type
 _DNG_VERSION = 50706
+# More than each codec can compress by: none, PackBits, Deflate (it has two codes) and LZW.
+_BEST_RATIOS = {1: 1, 32773: 128, 8: 1100, 32946: 1100, 5: 4096}
 
 
 def open_file(data: bytes) -> Document:
@@ -26,11 +28,17 @@ def open_file(data: bytes) -> Document:
                 "read. Export it as TIFF or JPEG."
             )
         pages = pages or directories
-        headers = [_page(data, tags) for tags in pages[:1]]  # its size is checked first
         for tags in pages:
-            if any(start + length > len(data) for start, length in segments(tags)):
-                raise DamagedError("it is shorter than its header says")
-    return Document(lambda index: _page(data, pages[index]) if index else headers[0], len(pages))
+            _check_length(tags, len(data))
+    return Document(lambda index: _page(data, pages[index]), len(pages))
+
+
+def _check_length(tags: Tags, length: int) -> None:
+    check_pixels(tags[Tag.WIDTH], tags[Tag.HEIGHT])
+    least = tags[Tag.WIDTH] * tags[Tag.HEIGHT] * numbers(tags, Tag.BITS, 1)[0] // 8
+    ratio = _BEST_RATIOS.get(tags.get(Tag.COMPRESSION, 1))
+    if (ratio and least > ratio * length) or any(sum(part) > length for part in segments(tags)):
+        raise DamagedError("it is shorter than its header says")
 
 
 def _kind(tags: Tags) -> int:
@@ -52,12 +60,13 @@ def _header_bytes(data: bytes) -> int:
 
 
 def _directories(data: bytes) -> Iterator[Tags]:
-    header = data[: _header_bytes(data)]
+    # Pillow knows a BigTIFF only by its little-endian mark, so the byte order is given apart.
+    header = b"II+\0" + data[4:16] if _header_bytes(data) == 16 else data[:8]
     stream, seen = _WholeReads(data), set()
-    position = Tags(header).next
+    position = Tags(header, prefix=data[:2]).next
     while position and position not in seen:
         seen.add(position)
-        tags = Tags(header)
+        tags = Tags(header, prefix=data[:2])
         stream.seek(position)
         tags.load(stream)
         yield tags
@@ -78,7 +87,7 @@ class _Stored(TiffImageFile):
 def _page(data: bytes, tags: Tags) -> Page:
     def decode() -> Raster:
         with pillow.settings():
-            if tiff_deep.handles(tags):
+            if tiff_deep.handles(data, tags):
                 return tiff_deep.raster(data, tags, _Stored)
             try:
                 image = _Stored(BytesIO(_starting_at(data, tags)))

@@ -63,11 +63,11 @@ def segments(tags: Tags) -> list[tuple[int, int]]:
     return list(zip(starts, lengths, strict=False))
 
 
-def handles(tags: Tags) -> bool:
+def handles(data: bytes, tags: Tags) -> bool:
     bits, photometric = set(numbers(tags, Tag.BITS, 1)), tags.get(Tag.PHOTOMETRIC)
     kind = _KINDS.get(numbers(tags, Tag.SAMPLE_FORMAT, 1)[0])
-    # Pillow also misreads 8-bit samples that are signed, or whose channels are stored apart.
-    awkward = bits == {8} and (kind == "i" or tags.get(Tag.PLANAR) == 2)
+    # Pillow also fails on 8-bit samples that are signed, in planes, or in a big-endian BigTIFF.
+    awkward = bits == {8} and (kind == "i" or tags.get(Tag.PLANAR) == 2 or data[:4] == b"MM\0+")
     return (
         (awkward or bits in ({16}, {32}, {64}))
         and (kind == "u" or (kind is not None and photometric not in (_CMYK, _LAB)))
