@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from greyshare.errors import LimitError
 from greyshare.images.prepare import Source, measure
+from greyshare.images.sheets import block_shape
 from greyshare.images.text import Text
 from greyshare.limits import DEFAULT_LEVELS
+from greyshare.paper.layout import fit, fitting_max_side, square_levels
 from greyshare.schemes.choice import choose
 from greyshare.schemes.scheme import SCHEMES, Scheme
 from greyshare.shares.dealing import draft_manifest
@@ -26,6 +28,14 @@ class SchemePlan:
     stored_bits_per_pixel: int
     share_bytes: int | None
     """The size of each share file, if a picture was given."""
+    block: tuple[int, int]
+    """Rows and columns of cells in a pixel."""
+    square_levels: tuple[int, ...]
+    """The level counts at which the block is square, which wastes no room on a page."""
+    page_max_side: int
+    """The largest --max-side that fits on a page, for this picture's shape or else a square."""
+    page_cell_mm: float | None
+    """A printed cell's smaller side, if a picture was given and it fits on a page."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,7 @@ def plan(
 def _plan(scheme: Scheme, size: tuple[int, int] | None) -> SchemePlan:
     names = [f"p{participant}" for participant in range(1, scheme.n + 1)]
     draft = draft_manifest(scheme, *size, name="secret", participants=names) if size else None
+    printed, shape = fit(scheme, *size) if size else None, size or (1, 1)
     return SchemePlan(
         scheme=scheme.name,
         m=scheme.m,
@@ -77,4 +88,8 @@ def _plan(scheme: Scheme, size: tuple[int, int] | None) -> SchemePlan:
         stacked_contrast=float(scheme.stacked_contrast),
         stored_bits_per_pixel=scheme.stored_bits,
         share_bytes=file_size(Layout(draft)) if draft else None,
+        block=block_shape(scheme.block_cells),
+        square_levels=tuple(square_levels(scheme)),
+        page_max_side=max(fitting_max_side(scheme, *shape), max(shape) if printed else 0),
+        page_cell_mm=printed.cell_microns / 1000 if printed else None,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +10,11 @@ import greyshare
 from greyshare.text import size_text
 from greyshare_cli import options
 from greyshare_cli.console import report, table
+
+if TYPE_CHECKING:
+    from greyshare.planning import Plan
+
+_MOST_LEVELS_SHOWN = 6
 
 
 @click.command()
@@ -45,8 +50,31 @@ def plan(
         "",
         "* is the default. Cells are those of one run; bits are what one participant stores.",
         *planned.past_limits.values(),
+        "",
+        *_paper_lines(planned),
     ]
     report(as_json, asdict(planned), lines)
+
+
+def _paper_lines(planned: "Plan") -> list[str]:
+    heads = ("scheme", "block", "largest --max-side", "levels with square blocks")
+    rows = [(*heads, "this picture" if planned.width else "")]
+    for each in planned.schemes:
+        square = [str(levels) for levels in each.square_levels]
+        if len(square) > _MOST_LEVELS_SHOWN:
+            square[_MOST_LEVELS_SHOWN:] = ["..."]
+        fits = f"fits, cells {each.page_cell_mm:g} mm" if each.page_cell_mm else "does not fit"
+        rows.append(
+            (
+                each.scheme,
+                "{} × {}".format(*each.block),
+                str(each.page_max_side or "none"),
+                ", ".join(square) or "none",
+                fits if planned.width else "",
+            )
+        )
+    shape = "" if planned.width else ", for a square picture"
+    return [f"On an A4 or Letter page with cells of 0.5 mm or more{shape}:", "", *table(rows)]
 
 
 def _ratio(contrast: float) -> str:
