@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-deploy lint stubs bench clean
+.PHONY: demo test test-deploy lint lint-js stubs bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/greyshare demo $(IMAGE) --force
@@ -22,6 +22,14 @@ lint: $(VENV)/.dev $(VENV)/.lint
 	$(BIN)/buf lint proto
 	$(BIN)/buf breaking proto --against proto/baseline.binpb
 	$(BIN)/python proto/generate.py --check
+
+# This needs Node.js 20.19 or later.
+lint-js: node_modules/.stamp
+	node_modules/.bin/eslint --max-warnings 0 greyshare/page
+
+node_modules/.stamp: package.json
+	npm install --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@
 
 stubs: $(VENV)/.lint
 	$(BIN)/python proto/generate.py

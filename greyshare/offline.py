@@ -12,6 +12,7 @@ from greyshare.errors import GreyshareError
 from greyshare.images.prepare import Source
 from greyshare.limits import DEFAULT_MAX_SHARE_BYTES
 from greyshare.output import Output, StrPath
+from greyshare.page import PAGE_NAME, holds, recovery_page
 from greyshare.schemes.choice import check_numbers
 from greyshare.shares.dealing import Dealing, Progress, bands_of, draft_manifest
 from greyshare.shares.file import ShareFile, ShareFileError, ShareWriter, file_size
@@ -32,6 +33,8 @@ class Split:
     share_bytes: int
     """The size of each file."""
     warnings: tuple[str, ...]
+    page: Path
+    """The web page that recovers them with only a browser."""
 
 
 def split(
@@ -46,14 +49,16 @@ def split(
     progress: Progress | None = None,
     **encoding: Unpack[Encoding],
 ) -> Split:
-    """Write `share-1.gshare` … `share-n.gshare` in `folder`, all of them or none.
+    """Write `share-1.gshare` … `share-n.gshare` and `recover.html` in `folder`, all or none.
 
     `name` is public: anyone with one share can read it.
     """
     check_numbers(k, n, levels=2)
     name = secret_name(name)
     paths = [Path(folder, f"share-{participant}.gshare") for participant in range(1, n + 1)]
-    output = Output(paths, force)
+    page, html = Path(folder, PAGE_NAME), recovery_page()
+    has_page = holds(page, html)
+    output = Output(paths if has_page else [*paths, page], force)
     picture, scheme = read_secret(source, k, n, encoding, max_share_bytes)
     draft = draft_manifest(
         scheme,
@@ -75,10 +80,12 @@ def split(
         manifest, openings = dealing.finish()
         for writer, opening in zip(writers, openings, strict=True):
             writer.finish(manifest, opening)
+        if not has_page:
+            output.create(page).write(html)
     warnings = list(picture.notes)
     if strays := sorted(set(Path(folder).glob("share-*.gshare")) - set(paths)):
         warnings.append(f"Not part of this deal, and left as found: {plain(list_text(strays))}.")
-    return Split(manifest, tuple(paths), file_size(dealing.layout), tuple(warnings))
+    return Split(manifest, tuple(paths), file_size(dealing.layout), tuple(warnings), page)
 
 
 def combine(

@@ -33,11 +33,13 @@ def split(
     warn(made.warnings)
     extra = {
         "paths": list(map(str, made.paths)),
+        "page": str(made.page),
         "share_bytes": made.share_bytes,
         "warnings": made.warnings,
     }
     lines = [
         f"Wrote {made.paths[0]} to {made.paths[-1].name}. Give one to each custodian.",
+        f"Give each a copy of {made.page.name} too: it recovers the secret in a browser.",
         *deal_lines(made.manifest, made.share_bytes),
     ]
     report(as_json, manifest_json(made.manifest) | extra, lines)

@@ -11,7 +11,7 @@ import click
 
 from greyshare import GreyshareError, InputError, __version__
 from greyshare.text import plain
-from greyshare_cli import files, paper
+from greyshare_cli import files, page, paper
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -24,7 +24,7 @@ def greyshare() -> None:
     """
 
 
-for module in (files, paper):
+for module in (files, paper, page):
     for command in module.COMMANDS:
         greyshare.add_command(command)
 

@@ -1,0 +1,23 @@
+import js from "@eslint/js";
+import globals from "globals";
+
+const NETWORK = ["fetch", "XMLHttpRequest", "WebSocket", "EventSource", "RTCPeerConnection"];
+const STORAGE = ["localStorage", "sessionStorage", "indexedDB", "caches", "console"];
+const MARKUP = ["innerHTML", "outerHTML", "insertAdjacentHTML", "write"];
+
+export default [
+  {
+    files: ["greyshare/page/*.js"],
+    languageOptions: { ecmaVersion: 2022, globals: globals.browser },
+    rules: {
+      ...js.configs.recommended.rules,
+      eqeqeq: "error",
+      "no-eval": "error",
+      "no-shadow": "error",
+      "no-var": "error",
+      "prefer-const": "error",
+      "no-restricted-globals": ["error", ...NETWORK, ...STORAGE],
+      "no-restricted-properties": ["error", ...MARKUP.map((property) => ({ property }))],
+    },
+  },
+];

@@ -1,0 +1,54 @@
+// Byte strings, and the browser's own cryptography.
+
+export function utf8(text) {
+  return new TextEncoder().encode(text);
+}
+
+export function toHex(bytes) {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+export function fromHex(hex) {
+  return Uint8Array.from(hex.match(/../g), (pair) => parseInt(pair, 16));
+}
+
+/** An unsigned big-endian integer of `size` bytes. */
+export function fromNumber(number, size) {
+  return Uint8Array.from({ length: size }, (_, i) => (number / 256 ** (size - 1 - i)) % 256);
+}
+
+export function toNumber(bytes) {
+  return bytes.reduce((number, byte) => number * 256 + byte, 0);
+}
+
+export function join(...parts) {
+  const whole = new Uint8Array(parts.reduce((size, part) => size + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}
+
+export function same(a, b) {
+  return a.length === b.length && a.every((byte, i) => byte === b[i]);
+}
+
+export async function sha256(...parts) {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", join(...parts)));
+}
+
+/** One of the three keys that come from the deal key. */
+export async function deriveKey(dealKey, manifest, purpose, algorithm, use) {
+  const source = await crypto.subtle.importKey("raw", dealKey, "HKDF", false, ["deriveKey"]);
+  const salt = fromHex(manifest.deal_id);
+  const hkdf = { name: "HKDF", hash: "SHA-256", salt, info: utf8(`greyshare/1/${purpose}`) };
+  return crypto.subtle.deriveKey(hkdf, source, { ...algorithm, length: 256 }, false, [use]);
+}
+
+export async function tagMatches(dealKey, manifest, purpose, tag, data) {
+  const hmac = { name: "HMAC", hash: "SHA-256" };
+  const key = await deriveKey(dealKey, manifest, purpose, hmac, "verify");
+  return crypto.subtle.verify("HMAC", key, fromHex(tag), data);
+}

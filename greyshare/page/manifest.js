@@ -1,0 +1,129 @@
+// The manifest: its rules, its one spelling, and the pieces that it implies.
+
+import { sha256, toHex, utf8 } from "./bytes.js";
+import { basisIsValid, schemeNumbers, SCHEMES } from "./scheme.js";
+import { Refusal, versionText } from "./text.js";
+
+export const LABEL_BYTES = 26;
+export const KEY_PIECE = 1;
+export const BAND_PIECE = 2;
+const CHUNK_PIECE = 3;
+const MIB = 2 ** 20;
+const MOST_PIXELS = 210_000_000;
+
+const KEYS = `band_pixels basis commitments created deal_id epoch height k levels name original_size
+  original_tag owner participants previous readers runs scheme secret_id tag version width`;
+const NAME = /^[^\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069]{1,200}$/u;
+const IDENTITY = /^(?!-)[a-z0-9-]{1,63}(?<!-)$/;
+
+const matches = (value, pattern) => typeof value === "string" && pattern.test(value);
+const isHex = (value, bytes) => matches(value, new RegExp(`^[0-9a-f]{${2 * bytes}}$`));
+const isBetween = (value, low, high) => Number.isInteger(value) && low <= value && value <= high;
+
+function areIdentities(list, fewest, most) {
+  return (
+    Array.isArray(list) &&
+    isBetween(list.length, fewest, most) &&
+    list.every((item) => matches(item, IDENTITY)) &&
+    new Set(list).size === list.length
+  );
+}
+
+/** The size that `size` bytes of original, with its lengths and name, are padded to. */
+export function paddedSize(size) {
+  let padded = 2 ** 16;
+  while (padded < size) padded += Math.min(padded, 2 ** 24);
+  return padded;
+}
+
+function demand(holds, what) {
+  if (!holds) throw new Refusal(`its manifest is not valid (${what})`);
+}
+
+function parseJson(bytes) {
+  try {
+    const text = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
+    return { text, json: JSON.parse(text) };
+  } catch {
+    return {};
+  }
+}
+
+function checkIdentity(json) {
+  if (Number.isInteger(json.version) && json.version !== 1) {
+    throw new Refusal(versionText(json.version));
+  }
+  demand(json.version === 1, "version");
+  demand(matches(json.name, NAME), "name");
+  demand(isHex(json.secret_id, 16), "secret_id");
+  demand(isHex(json.deal_id, 16), "deal_id");
+  demand(isBetween(json.epoch, 1, 2 ** 31 - 1), "epoch");
+  demand(isHex(json.previous, json.epoch === 1 ? 0 : 32), "previous");
+  demand(isBetween(json.created, 0, 253_402_300_799), "created");
+  demand(json.owner === "" || matches(json.owner, IDENTITY), "owner");
+  demand(areIdentities(json.readers, 0, 32), "readers");
+  demand(areIdentities(json.participants, 2, 16), "participants");
+}
+
+function checkScheme(json, n) {
+  demand(isBetween(json.k, 2, n), "k");
+  demand(SCHEMES.includes(json.scheme), "scheme");
+  demand(isBetween(json.levels, 2, 256), "levels");
+  demand(basisIsValid(json, n), "basis");
+  const numbers = schemeNumbers(json, n);
+  demand(numbers.columns <= 32_768 && (json.levels - 1) * numbers.columns <= MIB, "basis");
+  return numbers;
+}
+
+function checkContents(json, n, planes) {
+  const { width, height, band_pixels: band, original_size: original, commitments } = json;
+  demand(isBetween(width, 1, MOST_PIXELS), "width");
+  demand(isBetween(height, 1, MOST_PIXELS / width), "height");
+  demand(isBetween(band, 8, MIB) && band % 8 === 0, "band_pixels");
+  demand((planes * band) / 8 <= MIB && (width * height) / band <= 100_000, "band_pixels");
+  demand(isBetween(original, 0, 2 ** 30 + 2 ** 24), "original_size");
+  demand(original === 0 || original === paddedSize(original), "original_size");
+  demand(Array.isArray(commitments) && commitments.length === n, "commitments");
+  for (const commitment of commitments) demand(isHex(commitment, 32), "commitments");
+  demand(isHex(json.tag, 32), "tag");
+  demand(isHex(json.original_tag, original ? 32 : 0), "original_tag");
+}
+
+/** Every piece in file order. `number` counts all pieces, and `index` those of one kind. */
+function listPieces(json, columns) {
+  const pieces = [];
+  let offset = 0;
+  const add = (kind, index, size, more) => {
+    pieces.push({ number: pieces.length, kind, index, size, offset, ...more });
+    offset += LABEL_BYTES + size;
+  };
+  const { first, last } = json.runs[0];
+  add(KEY_PIECE, 0, 32 * columns, { first, last, pixels: 256 });
+  const allPixels = json.width * json.height;
+  for (let index = 0, start = 0; start < allPixels; index++, start += json.band_pixels) {
+    const pixels = Math.min(json.band_pixels, allPixels - start);
+    const size = columns * (json.levels - 1) * Math.ceil(pixels / 8);
+    add(BAND_PIECE, index, size, { first, last, pixels, start });
+  }
+  for (let index = 0; index * MIB < json.original_size; index++) {
+    add(CHUNK_PIECE, index, Math.min(json.original_size, MIB) + 16, { first: 0, last: 0 });
+  }
+  const ofKind = (kind) => pieces.filter((piece) => piece.kind === kind);
+  return { pieces, bands: ofKind(BAND_PIECE), chunks: ofKind(CHUNK_PIECE), piecesSize: offset };
+}
+
+/** The manifest's own keys, and with them n, m, h, its hash, its fingerprint and its pieces. */
+export async function readManifest(bytes) {
+  const { text, json } = parseJson(bytes);
+  demand(json?.constructor === Object, "JSON");
+  checkIdentity(json);
+  const n = json.participants.length;
+  const { m, h, columns, runs } = checkScheme(json, n);
+  checkContents(json, n, columns * (json.levels - 1));
+  const known = Object.fromEntries(KEYS.split(/\s+/).map((key) => [key, json[key]]));
+  demand(JSON.stringify({ ...known, runs }) === text, "spelling");
+
+  const hash = toHex(await sha256(utf8("greyshare/1/manifest\0"), bytes));
+  const fingerprint = hash.slice(0, 20).match(/.{4}/g).join("-");
+  return { ...json, n, m, h, hash, fingerprint, ...listPieces(json, columns) };
+}

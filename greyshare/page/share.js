@@ -1,0 +1,135 @@
+// One share file, read a slice at a time. See "File" and "What a reader checks" in docs/format.md.
+
+import { fromHex, fromNumber, join, same, sha256, toHex, toNumber, utf8 } from "./bytes.js";
+import { BAND_PIECE, KEY_PIECE, LABEL_BYTES, readManifest } from "./manifest.js";
+import { pause } from "./pace.js";
+import { numberText, plain, Refusal, versionText } from "./text.js";
+
+const MAGIC = fromHex("894753484152450d0a1a0a");
+const MANIFEST_AT = 18;
+
+async function readSlice(file, start, size) {
+  try {
+    return new Uint8Array(await file.slice(start, start + size).arrayBuffer());
+  } catch {
+    throw new Refusal("it cannot be read, or has changed since it was added; add it again");
+  }
+}
+
+async function readExactly(file, start, size) {
+  if (start + size > file.size) throw new Refusal("it is cut short");
+  return readSlice(file, start, size);
+}
+
+async function checkMagic(file) {
+  if (file.size === 0) throw new Refusal("it is empty");
+  const magic = await readSlice(file, 0, MAGIC.length);
+  if (!same(magic.subarray(0, 7), MAGIC.subarray(0, 7))) {
+    throw new Refusal("it is not a share file");
+  }
+  if (!same(magic, MAGIC)) {
+    throw new Refusal("its header is damaged, perhaps by a transfer as text");
+  }
+}
+
+/** Checks 1 to 3. A refusal's message is the reason for skipping the file. */
+export async function openShare(file) {
+  await checkMagic(file);
+  const start = await readExactly(file, 0, MANIFEST_AT);
+  const version = toNumber(start.subarray(11, 13));
+  const participant = start[13];
+  const length = toNumber(start.subarray(14));
+  if (version !== 1) throw new Refusal(versionText(version));
+  if (length > 16_384) throw new Refusal("its header is damaged");
+
+  const manifestBytes = await readExactly(file, MANIFEST_AT, length);
+  const manifest = await readManifest(manifestBytes);
+  const rest = await readExactly(file, MANIFEST_AT + length, 32 * (manifest.pieces.length + 2));
+  const saltAndDigests = rest.subarray(0, -32);
+  if (!same(await sha256(start, manifestBytes, saltAndDigests), rest.subarray(-32))) {
+    throw new Refusal("its header is damaged");
+  }
+
+  const commitment = await sha256(utf8("greyshare/1/commitment\0"), saltAndDigests);
+  if (toHex(commitment) !== manifest.commitments[participant - 1]) {
+    throw new Refusal("it does not match its commitment in the manifest");
+  }
+
+  const size = MANIFEST_AT + length + rest.length + manifest.piecesSize;
+  if (file.size !== size) {
+    throw new Refusal(
+      `it ${file.size < size ? "is cut short" : "has bytes added"}: ` +
+        `${numberText(file.size)} bytes where there should be ${numberText(size)}`,
+    );
+  }
+  return new Share(file, manifest, participant, saltAndDigests.subarray(32));
+}
+
+function pieceText({ kind, index }) {
+  if (kind === KEY_PIECE) return "the share of the deal key";
+  return kind === BAND_PIECE ? `band ${index}` : `chunk ${index} of the original`;
+}
+
+class Share {
+  #file;
+  #digests;
+  #seen = new Set();
+
+  /** What is wrong with each bad piece found so far, by the piece's number. */
+  damage = new Map();
+
+  constructor(file, manifest, participant, digests) {
+    this.#file = file;
+    this.#digests = digests;
+    this.fileName = plain(file.name);
+    this.manifest = manifest;
+    this.participant = participant;
+    this.holder = manifest.participants[participant - 1];
+  }
+
+  get fullyRead() {
+    return this.#seen.size === this.manifest.pieces.length;
+  }
+
+  /** Check 5. Gives the piece's data, or null after noting the damage. */
+  async read(piece) {
+    try {
+      return await this.#readChecked(piece);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.damage.set(piece.number, error.message);
+      return null;
+    } finally {
+      this.#seen.add(piece.number);
+    }
+  }
+
+  /** Whoever brought a damaged share should hear of it, even if that part was not needed. */
+  async readTheRest(signal, progress) {
+    const { pieces } = this.manifest;
+    for (const piece of pieces) {
+      if (this.#seen.has(piece.number)) continue;
+      await this.read(piece);
+      await pause(signal);
+      progress(piece.number / pieces.length);
+    }
+  }
+
+  async #readChecked(piece) {
+    const start = this.#file.size - this.manifest.piecesSize + piece.offset;
+    const bytes = await readSlice(this.#file, start, LABEL_BYTES + piece.size);
+    const label = join(
+      fromHex(this.manifest.deal_id),
+      [this.participant, piece.kind],
+      fromNumber(piece.index, 4),
+      fromNumber(piece.first, 2),
+      fromNumber(piece.last, 2),
+    );
+    const digest = this.#digests.subarray(32 * piece.number, 32 * (piece.number + 1));
+    const isWhole =
+      same(bytes.subarray(0, LABEL_BYTES), label) &&
+      same(await sha256(utf8("greyshare/1/piece\0"), bytes), digest);
+    if (!isWhole) throw new Refusal(`${pieceText(piece)} is damaged`);
+    return bytes.subarray(LABEL_BYTES);
+  }
+}
