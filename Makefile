@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-deploy lint lint-js stubs bench clean
+.PHONY: demo test test-deploy lint lint-js stubs fuzz bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/greyshare demo $(IMAGE) --force
@@ -33,6 +33,10 @@ node_modules/.stamp: package.json
 
 stubs: $(VENV)/.lint
 	$(BIN)/python proto/generate.py
+
+FUZZ_SECONDS ?= 120
+fuzz: $(VENV)/.fuzz
+	$(BIN)/python -m tests.shares.fuzz -max_total_time=$(FUZZ_SECONDS)
 
 bench: $(VENV)/.run
 	$(BIN)/python -m benchmarks.compare
