@@ -76,8 +76,7 @@ class Manifest:
 
     @property
     def fingerprint(self) -> str:
-        """The hash, short enough for people to compare."""
-        return self.hash[:10].hex("-", 2)
+        return fingerprint(self.hash)
 
     def may_read(self, person: str) -> bool:
         return person == self.owner or person in self.readers
@@ -134,6 +133,11 @@ class Manifest:
         manifest = _from_fields(fields)
         _require(manifest.to_bytes() == data, "spelling")
         return manifest
+
+
+def fingerprint(digest: bytes) -> str:
+    """A hash, short enough for people to compare."""
+    return digest[:10].hex("-", 2)
 
 
 def check_version(version: int) -> None:

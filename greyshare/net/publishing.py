@@ -1,0 +1,42 @@
+"""Sending a revocation list to every node that a home knows, and on through them."""
+
+from contextlib import closing
+
+from greyshare.net.home import Home
+from greyshare.net.identity import DER, Role
+from greyshare.net.link import Link, attempt_all
+from greyshare.net.trust import RevocationList
+from greyshare.net.v1.node_pb2 import UpdateRevocationsRequest, UpdateRevocationsResponse
+from greyshare.net.v1.node_pb2_grpc import NodeServiceStub
+from greyshare.text import plain
+
+
+def publish(home: Home, revocations: RevocationList) -> tuple[list[str], list[str]]:
+    """The nodes where the list is in force, and a sentence about each where it may not be."""
+    home.adopt(revocations)
+    settings = home.settings
+    nodes = {
+        f"{role} {contact}": (role, contact)
+        for role, contacts in (
+            (Role.DEALER, settings.dealers),
+            (Role.COMBINER, settings.combiners),
+            (Role.PARTICIPANT, settings.participants),
+        )
+        for contact in contacts
+    }
+    request = UpdateRevocationsRequest(revocation_list=revocations.public_bytes(DER), relay=True)
+
+    def send(key: str) -> UpdateRevocationsResponse:
+        with closing(Link(home, *nodes[key])) as link:
+            return link.call(NodeServiceStub(link.channel).UpdateRevocations, request)
+
+    answers, failures = attempt_all(send, nodes)
+    reached = [nodes[key][1].name for key in answers]
+    reached += [plain(name) for answer in answers.values() for name in answer.reached]
+    faults = {
+        fault.participant: plain(fault.detail)
+        for answer in answers.values()
+        for fault in answer.faults
+        if fault.participant not in reached
+    }
+    return list(dict.fromkeys(reached)), [*map(str, failures.values()), *faults.values()]
