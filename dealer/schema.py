@@ -1,0 +1,51 @@
+"""The catalogue's tables as they are now. Any change needs a revision in migrations/."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+
+metadata = sa.MetaData()
+
+deals = sa.Table(
+    "deals",
+    metadata,
+    sa.Column("deal_id", sa.LargeBinary, primary_key=True),
+    sa.Column("state", sa.Text, nullable=False, index=True),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("secret_id", sa.LargeBinary, nullable=False),
+    sa.Column("epoch", sa.Integer, nullable=False),
+    sa.Column("created", sa.BigInteger, nullable=False),
+    # Names with a space on each side of each, so that LIKE finds whole ones.
+    sa.Column("participants", sa.Text, nullable=False),
+    sa.Column("readers", sa.Text, nullable=False),
+    sa.Column("request_id", sa.Text, nullable=False),
+    sa.Column("lease_until", sa.Double, nullable=False),
+    sa.Column("signed_manifest", sa.LargeBinary),
+    sa.Index("ix_deals_name", "owner", "name"),
+)
+
+retirements = sa.Table(
+    "dealt_retirements",
+    metadata,
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("secret_id", sa.LargeBinary, primary_key=True),
+    sa.Column("below_epoch", sa.BigInteger, nullable=False),
+    sa.Column("statement", sa.LargeBinary, nullable=False),
+)
+
+# What a participant has yet to be told. Each is written with the decision that it carries.
+errands = sa.Table(
+    "errands",
+    metadata,
+    sa.Column("participant", sa.Text, primary_key=True),
+    sa.Column("action", sa.Text, primary_key=True),
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    # A deal id, or for a retirement the secret id.
+    sa.Column("subject", sa.LargeBinary, primary_key=True),
+    sa.Column("statement", sa.LargeBinary, nullable=False),
+)

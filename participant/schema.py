@@ -1,0 +1,86 @@
+"""A participant's tables as they are now. Any change needs a revision in migrations/."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+
+metadata = sa.MetaData()
+
+# One row, so that a database is never used with another participant's name or key.
+keeper = sa.Table(
+    "keeper",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("key_id", sa.LargeBinary, nullable=False),
+)
+
+shares = sa.Table(
+    "shares",
+    metadata,
+    sa.Column("deal_id", sa.LargeBinary, primary_key=True),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("name", sa.Text, nullable=False, index=True),
+    sa.Column("secret_id", sa.LargeBinary, nullable=False),
+    sa.Column("epoch", sa.Integer, nullable=False),
+    sa.Column("size", sa.BigInteger, nullable=False),
+    sa.Column("updated", sa.Double, nullable=False),
+    sa.Column("manifest_hash", sa.LargeBinary, index=True),
+    sa.Column("wrapped_key", sa.LargeBinary),
+    sa.Column("signed_manifest", sa.LargeBinary),
+    sa.Column("sealed_opening", sa.LargeBinary),
+    sa.Index("ix_shares_state", "state", "size"),
+)
+
+pieces = sa.Table(
+    "pieces",
+    metadata,
+    sa.Column("deal_id", sa.LargeBinary, sa.ForeignKey("shares.deal_id"), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("sealed", sa.LargeBinary, nullable=False),
+)
+
+retirements = sa.Table(
+    "retirements",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("secret_id", sa.LargeBinary, nullable=False),
+    sa.Column("below_epoch", sa.BigInteger, nullable=False),
+    sa.Column("statement", sa.LargeBinary, nullable=False),
+    sa.UniqueConstraint("name", "owner", "secret_id", name="uq_retirements_secret"),
+)
+
+requests = sa.Table(
+    "requests",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("reader", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+    sa.Column("manifest_hash", sa.LargeBinary, nullable=False),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("asked", sa.Double, nullable=False),
+    sa.Column("expires", sa.Double, nullable=False, index=True),
+)
+
+# Each signature that has been fetched against, for as long as it could be replayed.
+fetches = sa.Table(
+    "fetches",
+    metadata,
+    sa.Column("nonce", sa.LargeBinary, primary_key=True),
+    sa.Column("attempt", sa.Integer, nullable=False),
+    sa.Column("expires", sa.Double, nullable=False),
+)
+
+audit = sa.Table(
+    "audit",
+    metadata,
+    sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("entry", sa.LargeBinary, nullable=False),
+    sa.Column("hash", sa.LargeBinary, nullable=False),
+)

@@ -1,0 +1,138 @@
+"""One share on its way into the database, or out of it."""
+
+import time
+from collections.abc import Generator
+from typing import Any
+
+import sqlalchemy as sa
+from google.protobuf.message import DecodeError
+
+from greyshare.errors import ShareError, UnavailableError
+from greyshare.net.database import Database
+from greyshare.net.v1.types_pb2 import SignedManifest
+from greyshare.shares.manifest import Manifest
+from greyshare.shares.pieces import SALT_BYTES, Data, Layout, Opening
+from participant import audit
+from participant.schema import pieces, shares
+from participant.vault import ShareKey, StorageKey
+
+RECEIVING, STAGED, COMMITTED, ERASING = "receiving", "staged", "committed", "erasing"
+
+_OPENING_SLOT = 1 << 32  # past every piece's number
+_BATCH = 4  # pieces to a commit: few enough that other writers barely wait
+_PIECE = sa.select(pieces.c.sealed).where(
+    pieces.c.deal_id == sa.bindparam("deal_id"), pieces.c.number == sa.bindparam("number")
+)
+
+
+def audit_fields(manifest: Manifest) -> dict[str, str | int]:
+    return {
+        "owner": manifest.owner,
+        "name": manifest.name,
+        "epoch": manifest.epoch,
+        "fingerprint": manifest.fingerprint,
+    }
+
+
+def read_signed(stored: object) -> SignedManifest:
+    try:
+        if isinstance(stored, bytes):
+            return SignedManifest.FromString(stored)
+    except DecodeError:
+        pass
+    raise ShareError("its manifest is damaged")
+
+
+class Upload:
+    """A share being received. Nothing can read it until `finish` has checked it."""
+
+    def __init__(
+        self, database: Database, draft: Manifest, participant: int, key: ShareKey
+    ) -> None:
+        self.layout = Layout(draft)
+        self.participant = participant
+        self._database, self._key = database, key
+        self._digests: list[bytes] = []
+        self._rows: list[dict[str, Any]] = []
+
+    @property
+    def received(self) -> int:
+        return len(self._digests)
+
+    def add(self, data: Data) -> None:
+        number, layout = self.received, self.layout
+        self._digests.append(layout.digest(self.participant, number, data))
+        sealed = self._key.seal(number, layout.label(self.participant, number), data)
+        self._rows.append({"deal_id": layout.manifest.deal_id, "number": number, "sealed": sealed})
+        if len(self._rows) == _BATCH:
+            with self._database.write() as connection:
+                self._flush(connection)
+
+    def finish(self, signed: SignedManifest, manifest: Manifest, salt: bytes, sender: str) -> None:
+        if manifest.draft() != self.layout.manifest:
+            raise ShareError("its manifest differs from the draft")
+        opening = Opening(self.participant, salt, b"".join(self._digests))
+        opening.check(Layout(manifest))
+        # Sealing the opening against the signed manifest binds that to this share as well.
+        stored = signed.SerializeToString()
+        sealed = self._key.seal(_OPENING_SLOT, stored, salt + opening.digests)
+        with self._database.write() as connection:
+            self._flush(
+                connection,
+                state=STAGED,
+                manifest_hash=manifest.hash,
+                signed_manifest=stored,
+                sealed_opening=sealed,
+            )
+            audit.record(connection, "staged", **audit_fields(manifest), by=sender)
+
+    def _flush(self, connection: sa.Connection, **values: object) -> None:
+        mine = shares.c.deal_id == self.layout.manifest.deal_id, shares.c.state == RECEIVING
+        update = shares.update().where(*mine).values(updated=time.time(), **values)
+        if not connection.execute(update).rowcount:
+            raise UnavailableError("The upload was aborted or swept while it ran. Deal again.")
+        if self._rows:
+            connection.execute(pieces.insert(), self._rows)
+        self._rows = []
+
+
+class StoredShare:
+    """A complete share. Opening it, and reading each piece, raise ShareError on any damage."""
+
+    def __init__(self, database: Database, storage: StorageKey, name: str, row: Any) -> None:
+        self._database = database
+        self.signed = read_signed(row.signed_manifest)
+        self.manifest = manifest = Manifest.parse(self.signed.manifest)
+        self.layout = Layout(manifest)
+        filed = row.deal_id, row.manifest_hash, row.owner, row.name, row.secret_id, row.epoch
+        meant = manifest.deal_id, manifest.hash, manifest.owner, manifest.name, manifest.secret_id
+        if filed != (*meant, manifest.epoch) or name not in manifest.participants:
+            raise ShareError("its row does not match its manifest")
+        if not isinstance(row.wrapped_key, bytes):
+            raise ShareError("its key is damaged")
+        self._key = storage.share_key(manifest.deal_id, row.wrapped_key)
+        opened = self._key.unseal(
+            _OPENING_SLOT, row.signed_manifest, row.sealed_opening, "its header"
+        )
+        self.participant = manifest.participants.index(name) + 1
+        self.opening = Opening(self.participant, opened[:SALT_BYTES], opened[SALT_BYTES:])
+        self.opening.check(self.layout)
+
+    def pieces(self, numbers: range) -> Generator[bytes]:
+        # A transaction for each piece, so that a slow reader never holds up erasing.
+        for number in numbers:
+            with self._database.read() as connection:
+                key = {"deal_id": self.manifest.deal_id, "number": number}
+                sealed = connection.scalar(_PIECE, key)
+            label = self.layout.label(self.participant, number)
+            yield self._key.unseal(number, label, sealed, self.layout.describe(number))
+
+    def verified_pieces(self) -> Generator[bytes]:
+        """Every piece, checked against the commitment as well as its seal."""
+        for number, data in enumerate(self.pieces(range(self.layout.count))):
+            self.opening.check_piece(self.layout, number, data)
+            yield data
+
+    def verify(self) -> None:
+        for _ in self.verified_pieces():
+            pass
