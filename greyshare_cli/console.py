@@ -47,9 +47,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
         def update(done: int, total: int) -> None:
             if not bars and done < total and sys.stderr.isatty():
-                bar = click.progressbar(length=total, label=label, file=sys.stderr)
+                bar = click.progressbar(length=100, label=label, file=sys.stderr)
                 bars.append(stack.enter_context(bar))
             for bar in bars:
-                bar.update(done - bar.pos)
+                bar.update(100 * done // max(total, 1) - bar.pos)
 
         yield update

@@ -11,7 +11,7 @@ import click
 
 from greyshare import GreyshareError, InputError, __version__
 from greyshare.text import plain
-from greyshare_cli import files, page, paper
+from greyshare_cli import cluster, custodian, files, identity, owner, page, paper, serving
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -24,7 +24,7 @@ def greyshare() -> None:
     """
 
 
-for module in (files, paper, page):
+for module in (files, paper, page, owner, cluster, serving, custodian, identity):
     for command in module.COMMANDS:
         greyshare.add_command(command)
 
@@ -32,6 +32,8 @@ for module in (files, paper, page):
 def main() -> None:
     # numpy's linear algebra is never used, and starting its threads is slow.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # gRPC's own log repeats, less clearly, what our errors say.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Unwind on these as on Ctrl-C, so that no half-written file or child process is left.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:

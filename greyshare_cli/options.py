@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     def apply(command: F) -> F:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -63,7 +63,7 @@ max_share_bytes = click.option(
     help="Change the limit on a share's size, which is 4 GiB.",
 )
 
-source = _together(
+source = together(
     click.argument("image", type=PATH, required=False),
     click.option(
         "--text-file",
@@ -76,7 +76,7 @@ source = _together(
     click.option("--page", type=int, metavar="N", help="Take this page or frame, from 1."),
 )
 
-encoding = _together(
+encoding = together(
     source,
     click.option(
         "--scheme",
@@ -88,7 +88,7 @@ encoding = _together(
     click.option("--allow-blank", is_flag=True, help="Go on even if all detail would be lost."),
 )
 
-recovery = _together(
+recovery = together(
     out("FILE", "Where to write the picture: .png, .tiff or .pgm."),
     click.option("--stack-only", is_flag=True, help="Write what stacking alone would show."),
     click.option("--steps", type=PATH, metavar="DIR", help="Also write each step's sheet here."),

@@ -1,0 +1,242 @@
+"""The `identity` commands: the authority, enrolment, renewal, revocation and roots."""
+
+import sys
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from greyshare.text import count_text, list_text
+from greyshare_cli import options
+from greyshare_cli.console import report, say, table, warn
+
+if TYPE_CHECKING:
+    from greyshare.net.identity import Identity
+    from greyshare.net.trust import RevocationList
+
+_ROLES = click.Choice(["person", "dealer", "participant", "combiner"])
+_who = options.together(
+    click.option("--name", required=True, help="Lower-case letters, digits and hyphens."),
+    click.option("--role", type=_ROLES, required=True),
+)
+_authority = click.option(
+    "--authority", type=options.PATH, required=True, metavar="DIR", help="The authority's folder."
+)
+_sign_here = click.option(
+    "--authority",
+    type=options.PATH,
+    metavar="DIR",
+    help="Sign and install at once, if the authority is on this machine.",
+)
+_days = click.option(
+    "--days",
+    type=click.FloatRange(0, 36500, min_open=True),
+    default=730,
+    show_default=True,
+    help="How long the certificate lasts.",
+)
+
+
+@click.group()
+def identity() -> None:
+    """Enrol, renew and revoke nodes and people."""
+
+
+@identity.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+def authority(folder: Path) -> None:
+    """Make a cluster authority. No service needs its key, so keep the folder offline."""
+    from greyshare.net.authority import Authority
+    from greyshare.net.identity import root_fingerprint
+
+    root = Authority.create(folder).root
+    say(f"Made an authority in {folder}.", f"Its fingerprint: {root_fingerprint(root)}")
+
+
+@identity.command()
+@_who
+@_sign_here
+@_days
+@options.home
+def enrol(name: str, role: str, authority: Path | None, days: float, home: Path) -> None:
+    """Make a home with a new key, and a request for the authority to sign."""
+    from greyshare.net.authority import Authority
+    from greyshare.net.identity import Role
+    from greyshare_cli import homes
+
+    if authority:
+        Authority(authority)  # refuses a wrong folder before the home is made
+    homes.enrol(home, Role(role), name, {})
+    say(f"Made the home of {role} {name}. Put its addresses in {home / 'config.toml'}.")
+    _request_made(home, authority, days)
+
+
+@identity.command()
+@_sign_here
+@_days
+@options.home
+def renew(authority: Path | None, days: float, home: Path) -> None:
+    """Ask for a new key's certificate. This works after expiry too, and needs no restart."""
+    from greyshare.net.enrolment import request_renewal
+    from greyshare.net.home import Home
+
+    request_renewal(Home(home))
+    _request_made(home, authority, days)
+
+
+@identity.command()
+@click.argument("request", type=options.PATH)
+@_who
+@_authority
+@_days
+@options.out("FILE", "The certificate to send back.")
+@options.force
+def sign(
+    request: Path, name: str, role: str, authority: Path, days: float, out: Path, force: bool
+) -> None:
+    """Sign a request, if it asks for just the name and role that you expect."""
+    from cryptography import x509
+
+    from greyshare.net.authority import Authority
+    from greyshare.net.home import read_given
+    from greyshare.net.identity import PEM, Role, root_fingerprint
+    from greyshare.output import output_file
+
+    signer, asked = Authority(authority), read_given(request, x509.load_pem_x509_csr)[0]
+    with output_file(out, force) as file:
+        certificate = signer.sign(asked, Role(role), name, timedelta(days=days))
+        file.write(certificate.public_bytes(PEM) + signer.root.public_bytes(PEM))
+    say(
+        f"Wrote {out} for {role} {name}, good until {certificate.not_valid_after_utc:%F}.",
+        f"Send it back, and tell them the authority's fingerprint: {root_fingerprint(signer.root)}",
+    )
+
+
+@identity.command()
+@click.argument("certificate", type=options.PATH)
+@options.home
+def install(certificate: Path, home: Path) -> None:
+    """Put a signed certificate to use. The first one also sets which authority is trusted."""
+    from cryptography import x509
+
+    from greyshare.net import enrolment
+    from greyshare.net.home import read_given
+
+    own, *roots = read_given(certificate, x509.load_pem_x509_certificate)
+    _installed(home, enrolment.install(home, own, roots[:1]))
+
+
+@identity.command()
+@click.argument("name")
+@click.option("--role", type=_ROLES, help="Only its certificates for this role.")
+@click.option("--serial", help="Only this one certificate.")
+@_authority
+@click.option(
+    "--home",
+    type=options.PATH,
+    envvar="GREYSHARE_HOME",
+    metavar="DIR",
+    help="Publish the new list at once, from this home.",
+)
+def revoke(
+    name: str, role: str | None, serial: str | None, authority: Path, home: Path | None
+) -> None:
+    """Revoke the certificates issued so far under a name. The name can then enrol again."""
+    from greyshare.net.authority import Authority
+    from greyshare.net.home import REVOCATIONS
+    from greyshare.net.identity import Role
+
+    revoked, listed = Authority(authority).revoke(name, Role(role) if role else None, serial)
+    say(f"Revoked {count_text(len(revoked), 'certificate')} of {name}.")
+    if home:
+        _publish(home, listed)
+    else:
+        warn([f"No node knows yet. Run: greyshare identity publish {authority / REVOCATIONS}"])
+
+
+@identity.command()
+@click.argument("revocations", type=options.PATH)
+@options.home
+def publish(revocations: Path, home: Path) -> None:
+    """Send the authority's revocation list to the cluster."""
+    from cryptography import x509
+
+    from greyshare.net.home import read_given
+
+    _publish(home, read_given(revocations, x509.load_pem_x509_crl)[0])
+
+
+@identity.command()
+@click.argument("root", type=options.PATH)
+@click.option("--remove", is_flag=True, help="Stop trusting it. Old manifests still verify.")
+@options.home
+def trust(root: Path, remove: bool, home: Path) -> None:
+    """Trust another authority's root as well, in order to replace the authority."""
+    from cryptography import x509
+
+    from greyshare.net.enrolment import distrust_root, trust_root
+    from greyshare.net.home import Home, read_given
+    from greyshare.net.identity import root_fingerprint
+
+    certificate = read_given(root, x509.load_pem_x509_certificate)[0]
+    (distrust_root if remove else trust_root)(Home(home), certificate)
+    say(f"{'No longer' if remove else 'Now'} trusting authority {root_fingerprint(certificate)}.")
+
+
+@identity.command()
+@options.home
+@options.as_json
+def show(home: Path, as_json: bool) -> None:
+    """Show this home's certificate and whom it trusts. Exits 1 if the certificate is void."""
+    from greyshare.net.home import Home
+    from greyshare.net.identity import root_fingerprint
+
+    opened = Home(home)
+    own = opened.credentials.identity
+    roots = [root_fingerprint(root) for root in opened.trust.roots]
+    data = {
+        "name": own.name,
+        "role": own.role,
+        "serial": f"{own.certificate.serial_number:x}",
+        "expires": int(own.expires.timestamp()),
+        "authorities": roots,
+    }
+    shown = data | {"expires": f"{own.expires:%F}", "authorities": list_text(roots)}
+    report(as_json, data, table((key.capitalize(), value) for key, value in shown.items()))
+    opened.check_certificate()
+    warn(filter(None, [opened.expiry_warning()]))
+
+
+def _request_made(home: Path, authority: Path | None, days: float) -> None:
+    from greyshare.net.authority import Authority
+    from greyshare.net.enrolment import REQUEST, sign_here
+
+    if authority:
+        _installed(home, sign_here(home, Authority(authority), timedelta(days=days)))
+    else:
+        say(
+            f"Send {home / REQUEST} to the authority, for `greyshare identity sign`.",
+            "Then run `greyshare identity install` on the certificate that comes back.",
+        )
+
+
+def _installed(home: Path, own: "Identity") -> None:
+    from greyshare.net.home import read_trust
+    from greyshare.net.identity import root_fingerprint
+
+    roots = list_text(root_fingerprint(root) for root in read_trust(home).roots)
+    say(f"{home} is {own} until {own.expires:%F}.", f"It trusts authority {roots}.")
+
+
+def _publish(home: Path, revocations: "RevocationList") -> None:
+    from greyshare.net.home import Home
+    from greyshare.net.publishing import publish
+
+    reached, faults = publish(Home(home), revocations)
+    say(f"The list is in force at {list_text(reached)}.")
+    warn(f"{fault} It will get the list from the next node that calls it." for fault in faults)
+    sys.exit(1 if faults or not reached else 0)
+
+
+COMMANDS = (identity,)
