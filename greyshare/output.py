@@ -20,16 +20,32 @@ _OPEN_FILES = Path("/proc/self/fd")
 
 def check_free(paths: Iterable[StrPath], force: bool) -> None:
     """Refuse, before any work is done, what could not be written afterwards."""
+    seen: set[tuple[str, str]] = set()
     for path in map(Path, paths):
-        if path.is_dir():
-            raise InputError(f"{plain(path)} is a folder. Give the name of a file.")
-        if path.exists() and not path.is_file():
-            raise InputError(f"{plain(path)} is not an ordinary file. Give the name of one.")
-        if os.path.lexists(path) and not force:
-            raise InputError(f"{plain(path)} already exists. Pick another name, or add --force.")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"{plain(folder)} is not a folder you can write to. Pick another.")
+        place = os.path.realpath(path.parent), path.name
+        if place in seen:
+            raise InputError(f"{plain(path)} would be written twice. Pick another name.")
+        seen.add(place)
+        try:
+            _check_path(path, force)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {plain(path)}: {error.strerror}. Pick another name."
+            ) from None
+
+
+def _check_path(path: Path, force: bool) -> None:
+    with suppress(FileNotFoundError, NotADirectoryError):
+        path.lstat()  # newer versions of `exists` hide a name that is too long
+    if path.is_dir():
+        raise InputError(f"{plain(path)} is a folder. Give the name of a file.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{plain(path)} is not an ordinary file. Give the name of one.")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{plain(path)} already exists. Pick another name, or add --force.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{plain(folder)} is not a folder you can write to. Pick another.")
 
 
 class Output:
@@ -44,6 +60,7 @@ class Output:
         self._force = force
         self._drafts: list[_Draft] = []
         self._made: list[Path] = []
+        self._set_aside: dict[Path, Path] = {}
 
     def create(self, path: StrPath) -> BinaryIO:
         """Start a file. Do not close it. In a very large set, finish each before the next."""
@@ -65,9 +82,12 @@ class Output:
         try:
             if error is None:
                 self._publish()
-                return
         except BaseException as late:
             error = late
+        if error is None:
+            for old in self._set_aside.values():
+                old.unlink()
+            return
         self._undo()
         if isinstance(error, OSError):
             raise GreyshareError(
@@ -82,6 +102,11 @@ class Output:
             os.fsync(draft.file.fileno())
         for draft in self._drafts:
             is_new = not os.path.lexists(draft.path)
+            if not is_new and len(self._paths) > 1:
+                # Keep the old set until the new one is whole: half of each would recover neither.
+                check_free([draft.path], self._force)
+                self._set_aside[draft.path] = _hidden_beside(draft.path)
+                draft.path.rename(self._set_aside[draft.path])
             draft.publish(self._force)
             if is_new:
                 self._made.append(draft.path)
@@ -93,6 +118,9 @@ class Output:
     def _undo(self) -> None:
         for draft in self._drafts:
             draft.discard()
+        for path, old in self._set_aside.items():
+            with suppress(OSError):
+                old.replace(path)
         for path in reversed(self._made):
             with suppress(OSError):
                 path.rmdir() if path.is_dir() else path.unlink()
@@ -113,7 +141,7 @@ def write_file(path: StrPath, data: bytes, force: bool = False) -> None:
 class _Draft:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._hidden = path.with_name(f".greyshare-{secrets.token_hex(8)}")
+        self._hidden = _hidden_beside(path)
         descriptor = _open_nameless(path.parent)
         self._nameless = descriptor is not None
         if descriptor is None:
@@ -145,6 +173,10 @@ class _Draft:
             os.link(str(self.file.fileno()), path, src_dir_fd=folder)
         finally:
             os.close(folder)
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".greyshare-{secrets.token_hex(8)}")
 
 
 def _open_nameless(folder: Path) -> int | None:
