@@ -1,5 +1,7 @@
 """Choosing a scheme within the limits."""
 
+from numbers import Integral
+
 from greyshare.errors import InputError, LimitError
 from greyshare.limits import MAX_LEVELS, MAX_M, MAX_PARTICIPANTS, PIECE_BYTES
 from greyshare.schemes.scheme import SCHEMES, Scheme
@@ -15,6 +17,7 @@ _MAX_STORED_BITS = PIECE_BYTES
 def choose(k: int, n: int, levels: int, name: str | None = None) -> Scheme:
     """The named scheme, or else the one with reversing that stores least."""
     check_numbers(k, n, levels)
+    k, n, levels = int(k), int(n), int(levels)  # numpy's integers would overflow
     if name is not None and name not in SCHEMES:
         raise InputError(f"There is no scheme '{plain(name)}'. Choose from {list_text(SCHEMES)}.")
     if name is None:
@@ -27,6 +30,9 @@ def choose(k: int, n: int, levels: int, name: str | None = None) -> Scheme:
 
 
 def check_numbers(k: int, n: int, levels: int) -> None:
+    for what, value in (("k", k), ("n", n), ("--levels", levels)):
+        if not isinstance(value, Integral):
+            raise InputError(f"{what} cannot be {value!r}. Give a whole number.")
     if k < 2:
         raise InputError(f"k is {k}, so a single share would be the secret. Use -k 2 or more.")
     if k > n:
@@ -60,4 +66,5 @@ def _default(k: int, n: int, levels: int) -> Scheme | None:
 
 def _what_fits(k: int, n: int, levels: int) -> str:
     fitting = next(filter(None, (_default(fewer, n, levels) for fewer in range(k, 1, -1))))
-    return f"--scheme {fitting.name} would fit." if fitting.k == k else f"-k {fitting.k} would fit."
+    fewer_needed = "" if fitting.k == k else f"-k {fitting.k} with "
+    return f"{fewer_needed}--scheme {fitting.name} would fit."

@@ -42,6 +42,8 @@ def draft_manifest(
     check_size(width, height)
     if len(set(participants)) != len(participants):
         raise InputError("A participant is named twice. Name each one once.")
+    if len(participants) != scheme.n:
+        raise InputError(f"There are {scheme.n} shares. Name one participant for each.")
     if len(set(readers)) > limits.MAX_READERS:
         raise LimitError(f"There are too many readers. Name at most {limits.MAX_READERS}.")
     return Manifest(
@@ -51,7 +53,7 @@ def draft_manifest(
         previous=previous.hash if previous else b"",
         created=int(time.time()),
         name=secret_name(name),
-        owner=owner,
+        owner=owner and identity_name(owner),
         readers=tuple(sorted({identity_name(reader) for reader in readers} - {owner})),
         participants=tuple(map(identity_name, participants)),
         scheme=scheme,
@@ -79,6 +81,8 @@ def check_share_size(scheme: Scheme, width: int, height: int, most: int, extra: 
         fits.append(f"--max-side {side}")
     if needed < limits.MAX_SHARE_BYTES:
         fits.append(f"raising max_share_bytes to {needed + 1}")
+    if not fits:
+        fits.append("a higher max_share_bytes and a smaller --max-side")
     raise LimitError(
         f"Each share would take {size_text(needed)}, and the limit is {size_text(most)}. "
         f"It would fit with {', or '.join(fits)}."

@@ -39,5 +39,6 @@ def unpad(chunks: list[bytes]) -> Original:
 
 
 def _head(original: Original) -> bytes:
-    name = original.name.encode(errors="replace")[:_MAX_NAME_BYTES]
+    cut = original.name.encode(errors="replace")[:_MAX_NAME_BYTES]
+    name = cut.decode(errors="ignore").encode()  # the cut may fall inside a character
     return _HEAD.pack(len(original.data), len(name)) + name

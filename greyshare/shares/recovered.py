@@ -130,7 +130,10 @@ class Assembly:
 
     def _add_views(self, band: Band, pixels: slice) -> None:
         scheme, count = self._manifest.scheme, len(band.grey)
-        if len(band.pieces) != scheme.k:
+        size = self._layout.size(band.number)
+        if len(band.pieces) != scheme.k or not all(
+            1 <= who <= scheme.n and len(data) == size for who, data in band.pieces.items()
+        ):
             raise _wrong("picture")
         held = {who: self._layout.planes(band.number, data) for who, data in band.pieces.items()}
         # The tag covers the grey values only, so the runs must be shown to give them.

@@ -82,7 +82,7 @@ class Working:
     def _caption(self, step: Step) -> str:
         steps, first = self._manifest.scheme.steps, step.sheets[0]
         if isinstance(first, Held):
-            sheets = f"run {first.run} of {len(step.sheets)} shares"
+            sheets = f"run {first.run} from {len(step.sheets)} shares"
         elif len(step.sheets) > 3:
             sheets = f"{first} to {step.sheets[-1]}"
         else:
