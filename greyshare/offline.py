@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Unpack
 
 from greyshare.encoding import Encoding, read_secret
-from greyshare.errors import GreyshareError
+from greyshare.errors import GreyshareError, ShareError
 from greyshare.images.prepare import Source
 from greyshare.limits import DEFAULT_MAX_SHARE_BYTES
 from greyshare.output import Output, StrPath
@@ -110,6 +110,19 @@ def combine(
             damaged.add(file)
             warnings.append(f"Skipped {plain(error.path)}: {error.reason}.")
 
+    def check(file: ShareFile, numbers: range) -> None:
+        try:
+            for _ in file.pieces(numbers):
+                pass
+        except ShareFileError as error:
+            report(file, error)
+
+    if steps and len(files) > manifest.k:
+        # The sheets must come from the same k shares throughout, so whole ones go first.
+        for file in files:
+            check(file, range(layout.bands.stop))
+        files.sort(key=damaged.__contains__)
+
     with closing(Recovery(manifest, files, report)) as recovery:
         try:
             key = recovery.key()
@@ -118,17 +131,19 @@ def combine(
                 assembly.add_band(band)
                 if progress:
                     progress(band.number, len(layout.bands))
-            for chunk in recovery.original(key) if original else ():
-                assembly.add_chunk(chunk)
         except OutOfShares as error:
             raise too_few(error.needed, error.good, warnings) from None
+        try:
+            for chunk in recovery.original(key) if original else ():
+                assembly.add_chunk(chunk)
+        except OutOfShares:
+            lost = (
+                "Part of the original is damaged in every share. Add one, or leave out --original."
+            )
+            raise ShareError(" ".join([*warnings, lost])) from None
 
     # Whoever brought a damaged share should hear of it, even if that part was not needed.
     for file in files:
         read_in_full = len(files) == manifest.k and file not in damaged
-        try:
-            for _ in file.pieces(layout.chunks if read_in_full else range(layout.count)):
-                pass
-        except ShareFileError as error:
-            report(file, error)
+        check(file, layout.chunks if read_in_full else range(layout.count))
     return assembly.finish([manifest.participants[i - 1] for i in sorted(recovery.used)], warnings)

@@ -60,6 +60,8 @@ def combine(
 ) -> None:
     """Recover a secret from k or more share files."""
     options.check_recovery_output(out, steps, original, force)
+    if out.suffix == ".gshare":  # as in `-o *.gshare`, with the output's name forgotten
+        raise greyshare.InputError(f"{out} is a share's name. Give the secret another with -o.")
     with progress_bar("Combining") as progress:
         recovered = greyshare.combine(
             shares, stack_only=stack_only, steps=bool(steps), original=original, progress=progress
@@ -109,6 +111,8 @@ def export(share: Path, out: Path, as_json: bool, **rest: Any) -> None:
     with progress_bar("Exporting") as progress:
         paths = greyshare.export(file, out, progress=progress, **rest)
     warn([ORIGINAL_WARNING] if file.manifest.original_size else [])
+    if strays := sorted(set(out.glob("run-*.png")) - set(paths)):
+        warn([f"Not part of this share, and left as found: {list_text(strays)}."])
     line = f"Wrote {count_text(len(paths), 'sheet')} for {file.participant_name} in {out}."
     report(as_json, {"paths": list(map(str, paths))}, [line])
 
