@@ -8,8 +8,10 @@ import numpy as np
 from greyshare.images.picture import Original
 from greyshare.schemes.scheme import Scheme
 from greyshare.shares.dealing import Dealing, bands_of, draft_manifest
-from greyshare.shares.file import ShareWriter
+from greyshare.shares.file import ShareFile, ShareWriter
+from greyshare.shares.manifest import Manifest
 from greyshare.shares.original import padded_chunks, size_when_padded
+from greyshare.shares.pieces import LABEL, Layout
 
 
 def noise(width: int, height: int, seed: int = 0) -> np.ndarray:
@@ -29,22 +31,26 @@ def write_shares(
     scheme: Scheme,
     band_pixels: int | None = None,
     original: Original | None = None,
-    name: str = "secret",
 ) -> list[Path]:
-    everyone = range(1, scheme.n + 1)
     draft = draft_manifest(
         scheme,
         *grey.shape[::-1],
-        name=name,
-        participants=[f"p{i}" for i in everyone],
+        name="secret",
+        participants=[f"p{i + 1}" for i in range(scheme.n)],
         original_size=size_when_padded(original),
     )
     draft = replace(draft, band_pixels=band_pixels or draft.band_pixels)
+    return write_deal(folder, grey, draft, original)
+
+
+def write_deal(
+    folder: Path, grey: np.ndarray, draft: Manifest, original: Original | None = None
+) -> list[Path]:
     dealing = Dealing(draft)
     pieces = list(dealing.pieces(bands_of(grey, draft.band_pixels), padded_chunks(original)))
     manifest, openings = dealing.finish()
     folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"share-{i}.gshare" for i in everyone]
+    paths = [folder / f"share-{i + 1}.gshare" for i in range(draft.n)]
     for path, opening in zip(paths, openings, strict=True):
         with path.open("wb") as file:
             writer = ShareWriter(file, draft, opening.participant)
@@ -52,3 +58,12 @@ def write_shares(
                 writer.add(copies[opening.participant - 1])
             writer.finish(manifest, opening)
     return paths
+
+
+def damage(path: Path, number: int) -> None:
+    """Flip a bit in the last byte of piece `number`."""
+    layout = Layout(ShareFile(path).manifest)
+    later = sum(LABEL.size + layout.size(piece) for piece in range(number + 1, layout.count))
+    data = bytearray(path.read_bytes())
+    data[-1 - later] ^= 0x80
+    path.write_bytes(data)
