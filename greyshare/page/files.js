@@ -46,7 +46,7 @@ export function describeDeal(shares) {
   setText(byId("picture"), pictureText(manifest));
   setText(byId("dealt"), day + (manifest.epoch > 1 ? `, epoch ${manifest.epoch}` : ""));
   setText(byId("fingerprint"), manifest.fingerprint);
-  setText(byId("needs"), `Any ${manifest.k} of these ${manifest.n}`);
+  setText(byId("needs"), `any ${manifest.k} of these ${manifest.n} shares`);
   const holders = manifest.participants.map((holder) => {
     const theirs = shares.filter((share) => share.holder === holder);
     if (theirs.length === 0) return element("li", {}, `${holder}: not here`);

@@ -40,10 +40,15 @@ function demand(holds, what) {
   if (!holds) throw new Refusal(`its manifest is not valid (${what})`);
 }
 
+/** 2.0 is not an integer here. Browsers that hide a value's source refuse it by its spelling. */
+function spoilFractions(key, value, { source = "" } = {}) {
+  return typeof value === "number" && /[.e]/i.test(source) ? NaN : value;
+}
+
 function parseJson(bytes) {
   try {
     const text = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
-    return { text, json: JSON.parse(text) };
+    return { text, json: JSON.parse(text, spoilFractions) };
   } catch {
     return {};
   }

@@ -5,6 +5,8 @@ import { pause } from "./pace.js";
 import { gather } from "./recovery.js";
 import { Refusal, wrongTagText } from "./text.js";
 
+const INSTEAD = "Download the picture instead.";
+
 /** A name from a share, made fit to save under: no folders, nothing hidden, nothing reordered. */
 export function safeFileName(hint, fallback) {
   const name = hint.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}/\\:*?"<>|]/gu, "_");
@@ -16,7 +18,7 @@ function unpad(padded) {
   const nameSize = toNumber(padded.subarray(8, 10));
   const start = 10 + nameSize;
   if (nameSize > 1024 || start + size > padded.length) {
-    throw new Refusal("The kept original is not valid. Download the picture instead.");
+    throw new Refusal(`The kept original was packed wrongly. ${INSTEAD}`);
   }
   const name = new TextDecoder().decode(padded.subarray(10, start));
   // This type keeps the browser from opening the file, whatever it is.
@@ -36,7 +38,7 @@ export async function recoverOriginal({ manifest, shares, dealKey }, signal, pro
     const iv = join(fromNumber(chunk.index, 11), [chunk === chunks.at(-1) ? 1 : 0]);
     const sealing = { name: "AES-GCM", iv, additionalData: fromHex(manifest.deal_id) };
     const opened = await crypto.subtle.decrypt(sealing, key, data[0]).catch(() => {
-      throw new Refusal(wrongTagText("original"));
+      throw new Refusal(`The kept original does not open with the deal key. ${INSTEAD}`);
     });
     padded.set(new Uint8Array(opened), chunk.index * opened.byteLength);
     await pause(signal);

@@ -19,7 +19,7 @@ function reverseSheet(sheet) {
   return reversed;
 }
 
-/** For `reverse`, whose run r is column r − 1: the stack of some runs, each reversed if `flip`. */
+/** For `reverse`, whose run r is column r − 1: some runs stacked, each reversed if `flip`. */
 function stackColumns(cells, m, runs, flip) {
   const sheet = new Uint8Array(cells.length / m);
   for (const [first, last] of runs) {
@@ -84,7 +84,7 @@ const PROCEDURES = {
     steps: ({ m, h }) => [
       ONE_SHEET,
       STACK,
-      ["XOR the runs", "Every run is stacked. A cell turns black if black in an odd number of them."],
+      ["XOR the runs", "Each run is stacked. A cell is black if black in an odd number of runs."],
       ...((m - h) % 2 ? [REVERSE] : []),
     ],
     *sheets({ layers, size, runs }, { m, h }) {

@@ -12,7 +12,7 @@ import { countText, errorText, listText, numberText } from "./text.js";
 const MOST_RUN_SWITCHES = 10;
 const MOST_KEPT_SHEETS = 32;
 const VIEW_PIXELS = 640;
-const LENS_ZOOM = 8;
+const LENS_ZOOM = 6;
 
 function labelled(type, name, checked, ...content) {
   const input = element("input", { type, name, checked });
@@ -51,7 +51,7 @@ function situationText({ k, scheme }, on, runsOff, slide) {
     return `These steps are made for exactly ${k} shares. More can spoil the picture.`;
   }
   if (runsOff) return "Some runs are off. Full contrast takes them all.";
-  if (scheme === "stack") return "Stacking goes no further. Counting cells gives the exact picture.";
+  if (scheme === "stack") return "Stacking goes no further. Counting cells does the rest.";
   return `${countText(on, "share")} in line: enough to bring the picture out.`;
 }
 
@@ -76,7 +76,9 @@ class LightTable {
       ...this.shares.map((share, i) => labelled("checkbox", "share", i < manifest.k, share.holder)),
     );
     byId("run-switches").replaceChildren(
-      ...this.groups.map((group) => labelled("checkbox", "run", true, [...new Set(group)].join("–"))),
+      ...this.groups.map(([first, last]) =>
+        labelled("checkbox", "run", true, first === last ? first : `${first}–${last}`),
+      ),
     );
     byId("steps").replaceChildren(
       ...this.steps.map(([title], i) => {
@@ -171,12 +173,13 @@ class LightTable {
       const [ours, theirs] = [tile, otherTile].map((members) =>
         listText(members.map((participant) => manifest.participants[participant - 1])),
       );
-      setText(byId("tiles"), `The tile of ${theirs}. The large one is that of ${ours}.`);
+      setText(byId("tiles"), `Each group has its own tile. This is for ${theirs}; above, ${ours}.`);
       await pause(this.signal);
     }
     this.#project(sheets[number], byId("cells"), byId("view"));
     this.#showContrast(measures);
-    const situation = situationText(manifest, shares.length, runs.length < this.groups.length, slide);
+    const runsOff = runs.length < this.groups.length;
+    const situation = situationText(manifest, shares.length, runsOff, slide);
     setText(byId("situation"), `Contrast: ${contrastText(measures[number])}. ${situation}`);
   }
 

@@ -1,0 +1,113 @@
+"""Using the recovery page in Chromium, as a person would."""
+
+import base64
+import io
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+# A timer that runs as often as it may. The page can put it off only by holding the main thread.
+HEARTBEAT = """() => {
+    window.beat = { longest: 0, fractions: new Set() };
+    let last = performance.now();
+    setInterval(() => {
+        beat.longest = Math.max(beat.longest, performance.now() - last);
+        last = performance.now();
+        const bar = document.getElementById("progress");
+        if (!bar.hidden) beat.fractions.add(bar.value);
+    });
+}"""
+
+# Quicker than Playwright's own waits, which poll.
+SETTLED = """() => new Promise((done) => {
+    const busy = "[data-state=working], #table:not([hidden]) [aria-busy=true]";
+    const look = () => document.querySelector(busy) || done(watcher.disconnect());
+    const watcher = new MutationObserver(look);
+    watcher.observe(document.body, { attributes: true, subtree: true });
+    look();
+})"""
+
+
+@contextmanager
+def chromium() -> Iterator[object]:
+    # Imported here, since `make test` collects these files without Playwright.
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert program, "These tests need chromium on PATH."
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+
+
+class Driver:
+    def __init__(self, page, html: Path) -> None:
+        self.page = page
+        self.url = html.as_uri()
+        self.complaints: list[str] = []
+        self.requests: list[str] = []
+        page.on("console", lambda message: self.complaints.append(message.text))
+        page.on("pageerror", lambda error: self.complaints.append(str(error)))
+        page.on("request", lambda request: self.requests.append(request.url))
+        page.goto(self.url)
+
+    def settle(self) -> None:
+        self.page.evaluate(SETTLED)
+
+    def pick(self, *paths: Path) -> None:
+        self.page.set_input_files("#picker", paths)
+        self.settle()
+
+    def drop(self, *paths: Path) -> None:
+        """A real drag from outside the browser, let go far from the drop zone."""
+        session = self.page.context.new_cdp_session(self.page)
+        data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+        before = self.page.locator("#files li").count()
+        for kind in ("dragEnter", "dragOver", "drop"):
+            session.send("Input.dispatchDragEvent", {"type": kind, "x": 5, "y": 5, "data": data})
+        self.page.locator("#files li").nth(before).wait_for()
+        self.settle()
+
+    def text(self, selector: str) -> str:
+        (text,) = self.texts(selector)
+        return text
+
+    def texts(self, selector: str) -> list[str]:
+        return self.page.evaluate(
+            "selector => [...document.querySelectorAll(selector)].map((node) => node.textContent)",
+            selector,
+        )
+
+    def canvas(self, name: str = "result") -> np.ndarray:
+        url = self.page.evaluate("name => document.getElementById(name).toDataURL()", name)
+        rgba = np.asarray(Image.open(io.BytesIO(base64.b64decode(url.split(",")[1]))))
+        assert (rgba[..., 3] == 255).all()
+        assert (rgba[..., :3] == rgba[..., :1]).all()
+        return rgba[..., 0]
+
+    def shows_nothing(self) -> bool:
+        return self.page.evaluate("result.width === 0 && !result.checkVisibility()")
+
+    def download(self, button: str) -> tuple[str, bytes]:
+        with self.page.expect_download() as started:
+            self.page.click(button)
+        return started.value.suggested_filename, started.value.path().read_bytes()
+
+    def downloaded_picture(self) -> np.ndarray:
+        png = self.download("#download")[1]
+        Image.open(io.BytesIO(png)).verify()
+        return np.asarray(Image.open(io.BytesIO(png)))
+
+    def switch(self, group: str, number: int, on: bool = True) -> None:
+        """Set switch `number`, from 1, among the shares, runs or steps."""
+        self.page.evaluate(
+            """([group, number, on]) => {
+                const input = document.getElementsByName(group)[number - 1];
+                if (input.checked !== on) input.click();
+            }""",
+            [group, number, on],
+        )
+        self.settle()
