@@ -1,0 +1,178 @@
+"""A real cluster on loopback, whose nodes can be stopped, killed, frozen and corrupted."""
+
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from dealer import schema as dealer_schema
+from greyshare import Client, GreyshareError
+from greyshare.net.authority import Authority
+from greyshare.net.database import Database, database_url
+from greyshare.net.enrolment import sign_here
+from greyshare.net.health import check_own
+from greyshare.net.home import Home
+from greyshare.net.identity import Role
+from greyshare_cli.homes import enrol, init_cluster, node_names
+from participant import schema
+from tests.support import cli
+
+ROOT = Path(__file__).parents[2]
+
+# Short enough that tests need not wait long for a lease or a chore.
+QUICK = {"lease_seconds": 2}
+
+_taken = set()
+
+
+def free_port():
+    """Below the range that the system hands out, so that a stopped node gets its port back."""
+    while True:
+        port = random.SystemRandom().randrange(10_000, 30_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            if port not in _taken:
+                _taken.add(port)
+                return port
+
+
+def eventually(condition, seconds=60):
+    """The first true value of `condition`, which may raise GreyshareError until then."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(GreyshareError):
+            if value := condition():
+                return value
+        time.sleep(0.05)
+    value = condition()
+    assert value, f"still false after {seconds} s"
+    return value
+
+
+class Cluster:
+    """Each node is a process, named as its home is."""
+
+    def __init__(self, folder, n):
+        self.folder = Path(folder)
+        self.ports = {name: free_port() for name in node_names(n)}
+        self.participants = node_names(n)[2:]
+        self.processes = {}
+        self._altered = set()
+        init_cluster(self.folder, self.ports)
+        self.authority = Authority(self.folder / "authority")
+        self.client = Client(self.folder / "owner")
+
+    def home(self, name):
+        return Home(self.folder / name)
+
+    def start(self, *names, launcher=("-m", "greyshare_cli"), **settings):
+        """Start nodes, or all that are down. `settings` override those in their homes."""
+        names = names or [name for name in self.ports if not self.is_running(name)]
+        self.stop(*names)
+        env = {f"GREYSHARE_{key.upper()}": str(value) for key, value in (QUICK | settings).items()}
+        for name in names:
+            role = self.home(name).credentials.identity.role
+            command = [role, "serve", "--home", self.folder / name, "--stop-with-stdin"]
+            with (self.folder / name / "serve.log").open("ab") as log:
+                self.processes[name] = subprocess.Popen(
+                    [sys.executable, *launcher, *command],
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    cwd=ROOT,
+                    env=cli.environment(**env),
+                )
+            if settings or launcher[1] != "greyshare_cli":
+                self._altered.add(name)
+        for name in names:
+            eventually(lambda name=name: self._answers(name))
+
+    def is_running(self, name):
+        return name in self.processes and self.processes[name].poll() is None
+
+    def stop(self, *names, how=signal.SIGTERM):
+        """Gives each one's exit status."""
+        stopping = [self.processes.pop(name) for name in names if name in self.processes]
+        self._altered.difference_update(names)
+        for process in stopping:
+            process.send_signal(how)
+            process.send_signal(signal.SIGCONT)
+        for process in stopping:
+            process.wait(30)
+            process.stdin.close()
+        return [process.returncode for process in stopping]
+
+    def kill(self, *names):
+        self.stop(*names, how=signal.SIGKILL)
+
+    @contextmanager
+    def frozen(self, name):
+        pid = self.processes[name].pid
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(pid, signal.SIGCONT)
+
+    def heal(self):
+        """Have every node running again, as its home describes it."""
+        self.kill(*self._altered)
+        if any(not self.is_running(name) for name in self.ports):
+            self.start()
+
+    def close(self):
+        self.kill(*self.processes)
+
+    @contextmanager
+    def database(self, name):
+        """A write transaction on a node's database, whether or not the node is running."""
+        home = self.home(name)
+        is_dealer = home.credentials.identity.role is Role.DEALER
+        file, tables = ("catalogue.db", dealer_schema) if is_dealer else ("shares.db", schema)
+        with (
+            closing(Database(database_url(home, file), tables.MIGRATIONS)) as database,
+            database.write() as connection,
+        ):
+            yield connection
+
+    def corrupt(self, name, manifest, piece=1):
+        """Flip one bit in a piece of a stored share."""
+        pieces = schema.pieces
+        row = pieces.c.deal_id == manifest.deal_id, pieces.c.number == piece
+        with self.database(name) as connection:
+            sealed = bytearray(connection.scalar(sa.select(pieces.c.sealed).where(*row)))
+            sealed[len(sealed) // 2] ^= 1
+            connection.execute(pieces.update().where(*row).values(sealed=bytes(sealed)))
+
+    def held(self, name, secret):
+        """The epoch and state of each row that a participant has under a secret's name."""
+        query = sa.select(*schema.shares.c["epoch", "state"]).where(schema.shares.c.name == secret)
+        with self.database(name) as connection:
+            return sorted(map(tuple, connection.execute(query)))
+
+    def person(self, name, **signing):
+        """Enrol another person, and give their home's path."""
+        services = {
+            f"{role}s": [f"{role}@127.0.0.1:{self.ports[role]}"] for role in ("dealer", "combiner")
+        }
+        enrol(self.folder / name, Role.PERSON, name, services)
+        sign_here(self.folder / name, self.authority, **signing)
+        return self.folder / name
+
+    def run(self, *arguments, home="owner", **options):
+        """The installed command, from one of the homes."""
+        return cli.run(*arguments, "--home", self.folder / home, **options)
+
+    def log(self, name):
+        return (self.folder / name / "serve.log").read_text()
+
+    def _answers(self, name):
+        assert self.is_running(name), self.log(name)
+        check_own(self.home(name))
+        return True
