@@ -1,5 +1,6 @@
 """A real cluster on loopback, whose nodes can be stopped, killed, frozen and corrupted."""
 
+import json
 import os
 import random
 import signal
@@ -7,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -22,7 +23,7 @@ from greyshare.net.home import Home
 from greyshare.net.identity import Role
 from greyshare_cli.homes import enrol, init_cluster, node_names
 from participant import schema
-from tests.support import cli
+from tests.support import cli, postgres, sabotage
 
 ROOT = Path(__file__).parents[2]
 
@@ -56,7 +57,7 @@ def eventually(condition, seconds=60):
 
 
 class Cluster:
-    """Each node is a process, named as its home is."""
+    """Each node is a process, named as its home is. TEST_POSTGRES_URL replaces SQLite."""
 
     def __init__(self, folder, n):
         self.folder = Path(folder)
@@ -64,14 +65,20 @@ class Cluster:
         self.participants = node_names(n)[2:]
         self.processes = {}
         self._altered = set()
+        self._rigged = set()
+        self._databases = ExitStack()
         init_cluster(self.folder, self.ports)
+        for name in ("dealer", *self.participants) if postgres.server_url() else ():
+            url = self._databases.enter_context(postgres.fresh_database())
+            with (self.folder / name / "config.toml").open("a") as config:
+                config.write(f"database = {json.dumps(url.render_as_string(False))}\n")
         self.authority = Authority(self.folder / "authority")
         self.client = Client(self.folder / "owner")
 
     def home(self, name):
         return Home(self.folder / name)
 
-    def start(self, *names, launcher=("-m", "greyshare_cli"), **settings):
+    def start(self, *names, launcher=None, **settings):
         """Start nodes, or all that are down. `settings` override those in their homes."""
         names = names or [name for name in self.ports if not self.is_running(name)]
         self.stop(*names)
@@ -79,16 +86,19 @@ class Cluster:
         for name in names:
             role = self.home(name).credentials.identity.role
             command = [role, "serve", "--home", self.folder / name, "--stop-with-stdin"]
+            usual = ("-m", "greyshare_cli")
+            if name in self._rigged:
+                usual = sabotage.launcher(self._trap_file(name))
             with (self.folder / name / "serve.log").open("ab") as log:
                 self.processes[name] = subprocess.Popen(
-                    [sys.executable, *launcher, *command],
+                    [sys.executable, *(launcher or usual), *command],
                     stdin=subprocess.PIPE,
                     stdout=log,
                     stderr=log,
                     cwd=ROOT,
                     env=cli.environment(**env),
                 )
-            if settings or launcher[1] != "greyshare_cli":
+            if settings or launcher:
                 self._altered.add(name)
         for name in names:
             eventually(lambda name=name: self._answers(name))
@@ -120,6 +130,35 @@ class Cluster:
         finally:
             os.kill(pid, signal.SIGCONT)
 
+    @contextmanager
+    def sabotaged(self, name, target, deed, skip=0):
+        """Set a trap in a running node, as `sabotage.write_trap` describes.
+
+        The first trap in a node restarts it, so give it other settings only after `rig`.
+        """
+        self.rig(name)
+        self._set_trap(name, target, deed, skip)
+        try:
+            yield self.processes[name]
+        finally:
+            self._set_trap(name)
+
+    def rig(self, name):
+        """From now on, run a node under the launcher that takes traps."""
+        if name not in self._rigged:
+            self._rigged.add(name)
+            self.start(name)
+
+    def run_sabotaged(self, target, deed, *arguments, skip=0, home="owner"):
+        """Start the command with a trap set, and give its process."""
+        sabotage.write_trap(self._trap_file(home), target, deed, skip)
+        command = [*sabotage.launcher(self._trap_file(home)), *map(str, arguments)]
+        return subprocess.Popen(
+            [sys.executable, *command, "--home", self.folder / home],
+            cwd=ROOT,
+            env=cli.environment(),
+        )
+
     def heal(self):
         """Have every node running again, as its home describes it."""
         self.kill(*self._altered)
@@ -128,6 +167,7 @@ class Cluster:
 
     def close(self):
         self.kill(*self.processes)
+        self._databases.close()
 
     @contextmanager
     def database(self, name):
@@ -171,6 +211,20 @@ class Cluster:
 
     def log(self, name):
         return (self.folder / name / "serve.log").read_text()
+
+    def _trap_file(self, name):
+        return self.folder / f"{name}.trap"
+
+    def _set_trap(self, name, *trap):
+        def is_read():
+            if self.is_running(name):
+                self.processes[name].send_signal(signal.SIGCONT)  # the last trap may freeze it
+            return not (self.is_running(name) and self._trap_file(name).exists())
+
+        sabotage.write_trap(self._trap_file(name), *trap)
+        if self.is_running(name):
+            self.processes[name].send_signal(signal.SIGUSR1)
+        eventually(is_read)
 
     def _answers(self, name):
         assert self.is_running(name), self.log(name)
