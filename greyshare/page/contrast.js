@@ -1,19 +1,10 @@
 // Contrast, measured by counting a sheet's cells: how much more light passes where the picture is
 // white than where it is black, from 0 to 1. It is below 0 in a negative.
 
+import { lightOf } from "./sheets.js";
+
 const PATCH_PIXELS = 8;
 const CHANCE_ERRORS = 5;
-
-/** The part of each pixel's block that is clear. */
-function lightOf(cells, block) {
-  const light = new Float64Array(cells.length / block);
-  for (let pixel = 0, at = 0; pixel < light.length; pixel++) {
-    let black = 0;
-    for (const end = at + block; at < end; at++) black += cells[at];
-    light[pixel] = 1 - black / block;
-  }
-  return light;
-}
 
 const meanOf = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 

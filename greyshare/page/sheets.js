@@ -70,6 +70,28 @@ export function slideSheet(cells, { rows, stored }, pixels) {
   return moved;
 }
 
+/** The part of each pixel's block that is clear. */
+export function lightOf(cells, block) {
+  const light = new Float64Array(cells.length / block);
+  for (let pixel = 0, at = 0; pixel < light.length; pixel++) {
+    let black = 0;
+    for (const end = at + block; at < end; at++) black += cells[at];
+    light[pixel] = 1 - black / block;
+  }
+  return light;
+}
+
+/** Draw a sheet as the eye sees it from a distance, with each block merged into one grey. */
+export function paintBlocks(canvas, cells, { columns, rows, block }) {
+  Object.assign(canvas, { width: columns, height: rows });
+  const image = new ImageData(columns, rows);
+  const rgba = image.data.fill(255);
+  lightOf(cells, block).forEach((light, i) => {
+    rgba[4 * i] = rgba[4 * i + 1] = rgba[4 * i + 2] = 255 * light;
+  });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+}
+
 /** Draw a sheet with one canvas pixel for each cell. */
 export function paintCells(canvas, cells, { columns, rows, block, blockRows, blockColumns }) {
   Object.assign(canvas, { width: columns * blockColumns, height: rows * blockRows });

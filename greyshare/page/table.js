@@ -5,13 +5,14 @@ import { byId, element, progressOn, setText, wipe } from "./dom.js";
 import { pause } from "./pace.js";
 import { showPatterns } from "./patterns.js";
 import { tileColumn } from "./scheme.js";
-import { chooseGrid, paintCells, readCells, slideSheet } from "./sheets.js";
+import { chooseGrid, paintBlocks, paintCells, readCells, slideSheet } from "./sheets.js";
 import { sheetsOf, stepsOf } from "./steps.js";
-import { countText, errorText, listText, numberText } from "./text.js";
+import { countText, errorText, listText } from "./text.js";
 
 const MOST_RUN_SWITCHES = 10;
 const MOST_KEPT_SHEETS = 32;
 const VIEW_PIXELS = 640;
+const MOST_CELLS_IN_VIEW = 128;
 const LENS_ZOOM = 6;
 
 function labelled(type, name, checked, ...content) {
@@ -45,7 +46,7 @@ function chooseTiles({ k, n }, shares) {
 }
 
 function situationText({ k, scheme }, on, runsOff, slide) {
-  if (on < k) return `With ${countText(on, "share")} of the ${k} needed, every step gives noise.`;
+  if (on < k) return `With ${countText(on, "share")} of the ${k} needed, no step shows anything.`;
   if (slide) return "The top sheet is out of line, so it adds only noise.";
   if (on > k && (scheme === "shift" || scheme === "mask")) {
     return `These steps are made for exactly ${k} shares. More can spoil the picture.`;
@@ -100,7 +101,7 @@ class LightTable {
     setText(
       byId("table-size"),
       `Scheme ${manifest.scheme}: each share has ${countText(this.groups.at(-1)[1], "run")}, ` +
-        `and each pixel is ${numberText(grid.block)} of a sheet's cells.${isWhole ? "" : reduced}`,
+        `with ${countText(grid.block, "cell")} for each pixel.${isWhole ? "" : reduced}`,
     );
   }
 
@@ -169,14 +170,15 @@ class LightTable {
     const number = this.steps.indexOf(step);
     byId("other-tile").hidden = !others;
     if (others) {
-      this.#project(others[number], element("canvas", {}), byId("other-view"));
+      this.#project(others[number], byId("other-view"));
       const [ours, theirs] = [tile, otherTile].map((members) =>
         listText(members.map((participant) => manifest.participants[participant - 1])),
       );
       setText(byId("tiles"), `Each group has its own tile. This is for ${theirs}; above, ${ours}.`);
       await pause(this.signal);
     }
-    this.#project(sheets[number], byId("cells"), byId("view"));
+    this.#project(sheets[number], byId("view"));
+    paintCells(byId("cells"), sheets[number], grid);
     this.#showContrast(measures);
     const runsOff = runs.length < this.groups.length;
     const situation = situationText(manifest, shares.length, runsOff, slide);
@@ -213,13 +215,15 @@ class LightTable {
     return this.#kept.get(key);
   }
 
-  /** Blocks are seldom square, so the view stretches them back into the picture's shape. */
-  #project(sheet, cells, view) {
-    paintCells(cells, sheet, this.grid);
+  /** Cells too small to see are merged, since scaling them down would give moiré. */
+  #project(sheet, view) {
+    const { grid } = this;
+    const across = Math.max(grid.columns * grid.blockColumns, grid.rows * grid.blockRows);
+    const source = element("canvas", {});
+    (across > MOST_CELLS_IN_VIEW ? paintBlocks : paintCells)(source, sheet, grid);
     const context = view.getContext("2d");
-    context.imageSmoothingEnabled = Math.max(cells.width, cells.height) > VIEW_PIXELS / 2;
-    context.imageSmoothingQuality = "high";
-    context.drawImage(cells, 0, 0, view.width, view.height);
+    context.imageSmoothingEnabled = Math.max(source.width, source.height) > MOST_CELLS_IN_VIEW;
+    context.drawImage(source, 0, 0, view.width, view.height);
   }
 
   #showContrast(measures) {

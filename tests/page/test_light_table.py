@@ -99,7 +99,10 @@ def test_contrast_rises_with_k_shares_and_is_noise_with_fewer(visit, tmp_path, s
     alone, stacked, *later = [float(re.match(r"[\d.]+", text)[0]) for text in contrasts(driver)]
     assert alone < 4
     assert stacked == pytest.approx(100 / made.manifest.scheme.m, abs=3)
-    assert contrasts(driver)[-1] == "100%" or not later
+    if later:
+        assert contrasts(driver)[-1] == "100%"
+        driver.switch("step", 2 + len(later))
+        assert driver.canvas("view")[0, [0, 200, 440, -1]].tolist() == [0, 85, 170, 255]
 
     driver.switch("share", 2, on=False)
     assert_only_noise()
