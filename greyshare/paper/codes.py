@@ -11,7 +11,8 @@ from greyshare.images.levels import Grey
 from greyshare.paper.geometry import Points
 from greyshare.paper.label import COVER_CODE, MAGIC
 
-_MOST_ENLARGED_PIXELS = 12_000_000
+_MOST_PIXELS_TO_ENLARGE = 3_000_000
+_QR = zxingcpp.BarcodeFormats(zxingcpp.BarcodeFormat.QRCode)
 
 
 class Code(NamedTuple):
@@ -37,9 +38,6 @@ def find_codes(scan: Grey) -> list[Code]:
     return []
 
 
-_QR = zxingcpp.BarcodeFormats(zxingcpp.BarcodeFormat.QRCode)
-
-
 def _treatments(scan: Grey) -> Iterator[tuple[Any, float]]:
     """Against noise, blur, too few pixels, and ink that has spread or thinned."""
     yield scan, 1
@@ -47,7 +45,7 @@ def _treatments(scan: Grey) -> Iterator[tuple[Any, float]]:
     yield smooth, 1
     sharp = cv2.addWeighted(smooth, 3, cv2.GaussianBlur(scan, (0, 0), 3), -2, 0)
     yield sharp, 1
-    if scan.size <= _MOST_ENLARGED_PIXELS // 4:
+    if scan.size <= _MOST_PIXELS_TO_ENLARGE:
         large = cv2.resize(scan, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
         yield large, 2
         yield cv2.addWeighted(large, 2, cv2.GaussianBlur(large, (0, 0), 3), -1, 0), 2

@@ -13,7 +13,7 @@ from greyshare.schemes.steps import Held, Op
 from greyshare.shares.manifest import Manifest
 from greyshare.text import count_text, list_text
 
-_WIDTH, _HEIGHT = 172.0, 246.0
+_WIDTH, _HEIGHT = 180.0, 256.0
 _CODE_SIDE = 14.0
 _STEP_INDENT = 10.0
 _BODY = 10.0
@@ -89,15 +89,17 @@ def _paragraphs(manifest: Manifest, participant: int, cell: str) -> Iterator[_Pa
         f"Get the sheets of exactly {k} holders. If they are on paper, copy them onto clear film "
         f"at 100%. The ruler on each must measure 100 mm, and each must say cells {cell}. Stack "
         "each holder's run 1, line up the small crosses exactly, and hold the stack "
-        f"against a light. The picture appears, dark and grainy.{where}"
+        f"against a light. The picture appears, dark and grainy: writing may be too faint to read "
+        f"this way.{where}"
     )
 
     yield from _copier_paragraphs(manifest)
 
     yield _heading("With a computer")
     yield _Paragraph(
-        f"Scan at 300 dpi, or photograph, the sheets of {k} holders, one at a time on white paper. "
-        "The free program greyshare gives the exact picture: greyshare scan FILES -o secret.png"
+        f"Scan the sheets of {k} holders at 300 dpi or more, or photograph them, one at a time on "
+        "white paper. The free program greyshare then gives the exact picture: "
+        "greyshare scan FILES -o secret.png"
     )
     yield _Paragraph(
         f"For a specialist: scheme {scheme.name}, m = {scheme.m}, {manifest.width} × "
@@ -111,7 +113,7 @@ def _copier_paragraphs(manifest: Manifest) -> Iterator[_Paragraph]:
     todo = copies(scheme.steps)
     advice = [
         f"Call the {scheme.k} holders {list_text(ascii_uppercase[: scheme.k])}, in any order.",
-        "Make every copy at 100% on clear film, and stick a note with its name on the edge.",
+        "Make every copy at 100% on clear film, and stick a note with its number on the edge.",
         "To stack, lay the sheets on one another with their crosses in line.",
     ]
     if any(copy.reverse for copy in todo):
@@ -129,21 +131,23 @@ def _copier_paragraphs(manifest: Manifest) -> Iterator[_Paragraph]:
             "line up those that both sheets show."
         )
     yield _Paragraph(" ".join(advice))
-    for number, copy in enumerate(todo, 1):
-        yield _Paragraph(_step_text(copy), space_before=0.8, number=number)
+    # The scheme's own names for its sheets could be taken for the holders' letters.
+    numbers = {copy.result: number for number, copy in enumerate(todo, 1)}
+    for copy in todo:
+        yield _Paragraph(_step_text(copy, numbers), space_before=0.8, number=numbers[copy.result])
     yield _Paragraph(
-        f"Copy {todo[-1].result} is the picture. Destroy the other copies, and remember that a "
+        f"Copy {len(todo)} is the picture. Destroy the other copies, and remember that a "
         "copier may keep what it has seen."
     )
 
 
-def _step_text(copy: Copy) -> str:
+def _step_text(copy: Copy, numbers: dict[str, int]) -> str:
     sheets = list_text(
         f"run {sheet.run} of {ascii_uppercase[sheet.place]}"
         if isinstance(sheet, Held)
-        else f"copy {sheet}"
+        else f"copy {numbers[sheet]}"
         for sheet in copy.sheets
     )
     verb = "Stack" if len(copy.sheets) > 1 else "Take"
     kind = "reversed" if copy.reverse else "plain"
-    return f"{verb} {sheets}. Make a {kind} copy and name it {copy.result}."
+    return f"{verb} {sheets}. Make a {kind} copy: this is copy {numbers[copy.result]}."

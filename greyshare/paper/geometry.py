@@ -83,7 +83,7 @@ def printed_marks(geometry: Geometry, deal: Deal, participant: int, run: int) ->
     marks = geometry.marks()
     number = np.arange(len(marks))
     if run == 1 and deal.scheme == "shift":
-        return marks[number % 2 == 0]
-    if run == 1 and deal.scheme == "mask":
-        return marks[number % (deal.n + 1) != participant]
+        marks = marks[number % 2 == 0]
+    elif run == 1 and deal.scheme == "mask":
+        marks = marks[number % (deal.n + 1) != participant]
     return marks

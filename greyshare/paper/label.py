@@ -18,14 +18,16 @@ VERSION = 1
 COVER_CODE = b"greyshare cover page"
 """Lets a scanner tell a cover page from a sheet whose label cannot be read."""
 
-MAX_SHEET_CELLS = 1 << 22
-MAX_SHARE_CELLS = 1 << 26
-"""In all of a participant's runs. Printing and scanning hold them in memory."""
-
 _SCHEMES = ("stack", "reverse", "shift", "mask")
 _FIELDS = struct.Struct(">3sB" + "8sBBBBHHHHH" + "BH" + "IHhhhhHHHBBB")
 _CHECKSUM_BYTES = 8
 _LEAST_MARK, _MOST_MARK = 20, 100
+_MOST_SIDE_CELLS = 8000
+
+
+def most_cells(runs: int) -> int:
+    """On one sheet. Printing and scanning hold all of a participant's runs in memory."""
+    return min(1 << 22, (1 << 26) // runs)
 
 
 @dataclass(frozen=True)
@@ -89,4 +91,4 @@ class Label:
         ):
             return False
         rows, columns = at.grid_shape(deal)
-        return rows * columns <= min(MAX_SHEET_CELLS, MAX_SHARE_CELLS // deal.runs)
+        return max(rows, columns) <= _MOST_SIDE_CELLS and rows * columns <= most_cells(deal.runs)

@@ -12,7 +12,7 @@ from greyshare.errors import InputError, LimitError
 from greyshare.images.sheets import block_shape
 from greyshare.limits import MAX_LEVELS
 from greyshare.paper.geometry import Geometry
-from greyshare.paper.label import MAX_SHARE_CELLS, MAX_SHEET_CELLS
+from greyshare.paper.label import most_cells
 from greyshare.schemes.choice import DEFAULT_ORDER, choose
 from greyshare.schemes.scheme import Scheme
 from greyshare.text import count_text
@@ -31,7 +31,7 @@ _MARK_SIDE = 40
 _MARK_GAP = 120
 _CLEARANCE = 45  # from a mark's centre to the cells
 
-_LEAST_USEFUL_CELL_MM = 0.3
+_LEAST_USEFUL_CELL_MM = 0.2
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def fit(scheme: Scheme, width: int, height: int, cell_mm: float | None = None) -
     room, frame, across, down = _roomiest(scheme, width, height)
     cell = room // 10 * 10 if cell_mm is None else round(1000 * cell_mm)
     cells = across * down * width * height * scheme.block_cells
-    if cells > min(MAX_SHEET_CELLS, MAX_SHARE_CELLS // scheme.runs):
+    if cells > most_cells(scheme.runs):
         return None
     if not 1000 * (DEFAULT_LEAST_CELL_MM if cell_mm is None else 0) <= cell <= room:
         return None
@@ -183,14 +183,16 @@ def _refusal(scheme: Scheme, width: int, height: int, cell_mm: float | None) -> 
         for other in whole[:1]
     ]
     fewer = range(min(scheme.levels - 1, 17), 1, -1)
+    is_default = choose(scheme.k, scheme.n, 2).name == scheme.name
+    keep = "" if is_default else f"--scheme {scheme.name} "
     shrunk: list[str] = []
     best = 0
     for other in alternatives(scheme.name, [scheme.levels, *fewer]):
         side = min(fitting_max_side(other, width, height, cell_mm), max(width, height))
         if side > 1.3 * best:  # fewer levels must be worth it
             best = side
-            shrunk.append(f"--scheme {other.name} --max-side {side} --levels {other.levels}")
-    ways += shrunk[:1] + shrunk[1:][-2:]
+            shrunk.append(f"{keep}--max-side {side} --levels {other.levels}")
+    ways += shrunk[:1] + shrunk[1:][-3:]
     if shrunk and scheme.levels == 2:
         ways[-1] += " (for a picture: a --text-file cannot shrink)"
     message = (
@@ -201,5 +203,8 @@ def _refusal(scheme: Scheme, width: int, height: int, cell_mm: float | None) -> 
         message += f" Split again with {'; or '.join(ways)}."
     room = _roomiest(scheme, width, height)[0] // 10 / 100
     if room >= _LEAST_USEFUL_CELL_MM and fit(scheme, width, height, room):
-        return f"{message} This share would fit as it is with --cell-mm {room:g}."
+        small = ", which is for a scanner more than for stacking by hand" * (
+            room < DEFAULT_LEAST_CELL_MM
+        )
+        return f"{message} This share would fit as it is with --cell-mm {room:g}{small}."
     return message if ways else f"{message} Split again with a smaller k or n."

@@ -58,7 +58,7 @@ def locate(scan: Grey, label: Label, corners: Points) -> Placement | None:
 def sample(scan: Grey, points: Points, shape: tuple[int, int]) -> Floats:
     """The scan's grey at points, which come row by row."""
     where = points.reshape(*shape, 2).astype(np.float32)
-    grey = cv2.remap(scan, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    grey = cv2.remap(scan, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     return np.asarray(grey, np.float32)
 
 

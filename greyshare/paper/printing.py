@@ -73,8 +73,8 @@ def print_share(
     warnings = [ORIGINAL_WARNING] if manifest.original_size else []
     if cell_mm is not None and cell_mm < DEFAULT_LEAST_CELL_MM:
         warnings.append(
-            f"Cells under {DEFAULT_LEAST_CELL_MM} mm are hard to line up by hand and to scan. "
-            "Try a recovery from the printed sheets before relying on them."
+            f"Cells under {DEFAULT_LEAST_CELL_MM} mm are hard to line up by hand. Scan at "
+            "600 dpi, and try a recovery from the printed sheets before relying on them."
         )
     return Printed(deal, cover_pages, layout.landscape, geometry.cell_mm(deal), tuple(warnings))
 

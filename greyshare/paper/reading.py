@@ -34,7 +34,7 @@ def _attempts(scan: Grey, label: Label, placement: Placement) -> Iterator[Floats
     rows, columns = shape = label.geometry.grid_shape(label.deal)
     # Where a cell spans many pixels, its samples must not skip most of them.
     if (blur := min(cell.min() * placement.pixels_per_mm / _SAMPLES / 2.5, 3)) > 0.6:
-        scan = cv2.GaussianBlur(scan, (0, 0), blur)
+        scan = np.asarray(cv2.GaussianBlur(scan, (0, 0), blur), np.uint8)
     origin = np.array([label.geometry.cells_left, label.geometry.cells_top]) / 10
 
     xs, ys = (np.linspace(0, count, min(count + 1, _MOST_KNOTS)) for count in (columns, rows))
@@ -94,7 +94,7 @@ def _ink(grey: Floats, black: float) -> Floats:
 
 
 def _learn(ink: Floats) -> Floats:
-    """Undo blur and ink spread: fit each cell's likely colour to its own and its neighbours' ink."""
+    """Undo blur and ink spread: fit each cell's likely colour to the ink in and around it."""
     is_black = ink > 0.5
     if min(is_black.sum(), (~is_black).sum()) < _LEAST_CELLS_TO_LEARN:
         return ink
@@ -118,7 +118,7 @@ def _slip(fine: Floats, cell: Floats, xs: Floats, ys: Floats) -> Floats:
     Marks say nothing of a bulge between them, but edges can only fall between cells.
     """
     rows, columns = (size // _SAMPLES for size in fine.shape)
-    spread = np.maximum(_SNAP_MM / cell, 2)
+    spread = np.clip(_SNAP_MM / cell, 2, 50)
     at = np.ix_(np.minimum(ys, rows - 1).astype(int), np.minimum(xs, columns - 1).astype(int))
     slips = []
     for across in (1, 0):

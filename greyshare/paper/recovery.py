@@ -107,7 +107,7 @@ def _blocks(deal: Deal, reading: Reading) -> Ink:
     rows, columns = deal.block
     blocks = reading.ink.reshape(-1, deal.height, rows, deal.width, columns).swapaxes(2, 3)
     shape = len(blocks), deal.width * deal.height, deal.components, -1
-    return blocks.reshape(shape) / np.float32(255)
+    return np.asarray(blocks.reshape(shape) / np.float32(255), np.float32)
 
 
 def _vote(votes: Sequence[Ink], doubts: Sequence[Ink]) -> Ink:
@@ -128,7 +128,7 @@ def _blotches(deal: Deal, votes: Sequence[Ink]) -> list[Ink]:
 
 
 def _unclear(ink: Ink) -> Ink:
-    return np.maximum(0.5 - np.abs(ink - 0.5), 0)
+    return np.asarray(np.maximum(0.5 - np.abs(ink - 0.5), 0), np.float32)
 
 
 def _miscount(deal: Deal, ink: Ink) -> Ink:

@@ -6,10 +6,11 @@ from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from greyshare.errors import GreyshareError, InputError, ShareError
 from greyshare.images.levels import Grey
-from greyshare.images.read import pages
+from greyshare.images.read import Reader
 from greyshare.output import StrPath
 from greyshare.paper.deal import Deal
 from greyshare.paper.label import COVER_CODE, Label
@@ -17,8 +18,9 @@ from greyshare.paper.recovery import Reading, choose_holdings, holding, recover,
 from greyshare.shares.dealing import Progress
 from greyshare.text import count_text, list_text, plain
 
-SCAN_DPI = 300
-_FINE_DPI = 600
+_DPI = 300
+_LONGEST_PAGE_INCHES = 14
+_MOST_SCAN_SIDE = 8400
 _SMALL_CELL_MM = 0.4
 _STACKED_MM = 20
 _MOST_NAMED = 8
@@ -62,10 +64,7 @@ def read_files(paths: Sequence[StrPath], progress: Progress | None = None) -> li
     for done, path in enumerate(paths):
         if progress:
             progress(done, len(paths))
-        found = _read_file(path, SCAN_DPI)
-        if any(map(_needs_finer_look, found)):
-            found = max(found, _read_file(path, _FINE_DPI), key=_exact_count)
-        seen += found
+        seen += _read_file(path)
     if progress:
         progress(len(paths), len(paths))
     return seen
@@ -167,16 +166,40 @@ def _one_deal(seen: Iterable[Seen]) -> tuple[Deal, list[Reading]]:
     return readings[0].label.deal, readings
 
 
-def _read_file(path: StrPath, dpi: int) -> list[Seen]:
-    found: list[list[Seen]] = []
+def _read_file(path: StrPath) -> Iterator[Seen]:
     try:
-        for number, page in enumerate(pages(path, dpi=dpi), 1):
-            found.append(list(read_page(page, f"{plain(path)} page {number}")))
+        reader = _open(path, _DPI)
     except InputError as error:
-        found.append([Seen(plain(path), fault=str(error).removesuffix("."))])
-    if len(found) == 1:
-        return [each._replace(source=plain(path)) for each in found[0]]
-    return [each for page in found for each in page]
+        yield _unreadable(plain(path), path, error)
+        return
+    count = 1 if reader.document.has_primary else reader.document.count
+    for number in range(1, count + 1):
+        source = plain(path) + (f" page {number}" if count > 1 else "")
+        try:
+            found = list(read_page(_page(reader, number), source))
+            if any(map(_needs_finer_look, found)):
+                finer = list(read_page(_page(_open(path, 2 * _DPI), number), source))
+                found = max(finer, found, key=_exact_count)
+        except InputError as error:
+            found = [_unreadable(source, path, error)]
+        yield from found
+
+
+def _open(path: StrPath, dpi: int) -> Reader:
+    # A PDF made from photos may claim a point for each pixel, and so pages a metre long.
+    return Reader(path, dpi=dpi, max_side=_LONGEST_PAGE_INCHES * dpi)
+
+
+def _page(reader: Reader, number: int) -> Grey:
+    grey = reader.flatten(reader.page(number)).grey
+    factor = -(-max(grey.shape) // _MOST_SCAN_SIDE)
+    return np.asarray(Image.fromarray(grey).reduce(factor)) if factor > 1 else grey
+
+
+def _unreadable(source: str, path: StrPath, error: InputError) -> Seen:
+    """Keep the cause. The advice that follows it is for someone splitting a secret."""
+    cause = str(error).replace(plain(path), "it", 1).partition(". ")[0].removesuffix(".")
+    return Seen(source, fault=cause)
 
 
 def _needs_finer_look(seen: Seen) -> bool:
