@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from greyshare.images.picture import Picture
+from greyshare.images.picture import Original, Picture
 from greyshare.images.prepare import Source, prepare
 from greyshare.limits import DEFAULT_LEVELS
 from greyshare.schemes.choice import choose
@@ -32,7 +32,8 @@ def read_secret(
     name, levels = encoding.get("scheme"), encoding.get("levels")
     choose(k, n, DEFAULT_LEVELS if levels is None else levels, name)
 
-    def check(width: int, height: int, levels: int, extra: int = 0) -> None:
+    def check(width: int, height: int, levels: int, original: Original | None) -> None:
+        extra = size_when_padded(original)
         check_share_size(choose(k, n, levels, name), width, height, max_share_bytes, extra)
 
     picture = prepare(
@@ -45,5 +46,4 @@ def read_secret(
         allow_blank=encoding.get("allow_blank", False),
         check=check,
     )
-    check(picture.width, picture.height, picture.levels, size_when_padded(picture.original))
     return picture, choose(k, n, picture.levels, name)

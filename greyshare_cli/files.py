@@ -60,8 +60,6 @@ def combine(
 ) -> None:
     """Recover a secret from k or more share files."""
     options.check_recovery_output(out, steps, original, force)
-    if out.suffix == ".gshare":  # as in `-o *.gshare`, with the output's name forgotten
-        raise greyshare.InputError(f"{out} is a share's name. Give the secret another with -o.")
     with progress_bar("Combining") as progress:
         recovered = greyshare.combine(
             shares, stack_only=stack_only, steps=bool(steps), original=original, progress=progress

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from greyshare.errors import InputError
 from greyshare.limits import DEFAULT_MAX_SHARE_BYTES
 
 if TYPE_CHECKING:
@@ -112,6 +113,8 @@ def check_recovery_output(out: Path, steps: Path | None, original: bool, force: 
     from greyshare.images.write import picture_format
     from greyshare.output import check_free
 
+    if out.suffix == ".gshare":  # as in `-o *.gshare`, with the output's name forgotten
+        raise InputError(f"{out} is a share's name. Give the secret another with -o.")
     if not original:
         picture_format(out)
     check_free([out, steps / "overview.png"] if steps else [out], force)

@@ -37,12 +37,12 @@ def prepare(
     page: int | None = None,
     keep_original: bool = False,
     allow_blank: bool = False,
-    check: Callable[[int, int, int], object] | None = None,
+    check: Callable[[int, int, int, Original | None], object] | None = None,
 ) -> Picture:
     """Read a secret as upright grey, or refuse if part of it would be lost unnoticed.
 
     `levels` defaults to 16, or 2 for text, and `page` counts from 1. `check` is given the final
-    width, height and levels before any pixel is decoded, and may raise to stop the work.
+    width, height, levels and original before any pixel is decoded, and may raise to stop the work.
     The caller must show the picture's notes to the owner.
     """
     levels = _whole("--levels", levels, 2) or (2 if isinstance(source, Text) else DEFAULT_LEVELS)
@@ -56,7 +56,7 @@ def prepare(
     header = reader.page(page or 1)
     size = _fit(header.upright_size, max_side)
     if check is not None:
-        check(*size, levels)
+        check(*size, levels, original)
 
     flat = reader.flatten(header)
     notes += flat.notes

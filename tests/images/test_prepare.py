@@ -126,7 +126,7 @@ def test_check_sees_the_final_size_before_decoding():
     def refuse(*shape):
         raise LimitError(str(shape))
 
-    with pytest.raises(LimitError, match=r"\(100, 50, 16\)"):
+    with pytest.raises(LimitError, match=r"\(100, 50, 16, None\)"):
         prepare(png(4000, 2000, 8, 0, []), max_side=100, check=refuse)
 
 

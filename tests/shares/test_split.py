@@ -68,13 +68,7 @@ def advice(error):
         (900, False),
         (20_000, False),
         ("the picture alone", True),
-        pytest.param(
-            70_000,
-            True,
-            marks=pytest.mark.xfail(
-                reason="the header's check leaves out the original", strict=True
-            ),
-        ),
+        (70_000, True),
     ],
 )
 def test_every_way_out_of_the_size_limit_fits(tmp_path, size, limit, keep):
