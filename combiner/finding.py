@@ -48,9 +48,10 @@ def find(
     deals = _of_one_owner(deals, asked.owner, reader)
     if not deals:
         raise _nothing_found(name, len(answers), problems)
+    # An earlier epoch may stand in for a later one, but an earlier secret of that name may not.
+    latest = max(deals, key=lambda deal: (deal.manifest.created, len(deal.holders))).manifest
+    deals = [deal for deal in deals if deal.manifest.secret_id == latest.secret_id]
     deals.sort(key=lambda deal: (deal.manifest.epoch, deal.manifest.created), reverse=True)
-    # An earlier epoch may stand in for a later one, but another secret of that name may not.
-    deals = [deal for deal in deals if deal.manifest.secret_id == deals[0].manifest.secret_id]
     for deal in deals:
         wanted = chosen or deal.manifest.participants
         deal.holders = [who for who in wanted if who in deal.holders]

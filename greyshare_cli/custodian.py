@@ -1,6 +1,5 @@
 """A custodian's commands. All but `serve` work on the database directly, served or not."""
 
-import codecs
 import sys
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -189,6 +188,8 @@ def restore(file: Path, home: Path, as_json: bool) -> None:
 @options.home
 def passphrase(new_file: Path | None, remove: bool, home: Path) -> None:
     """Set, change or remove the passphrase on the storage key."""
+    if remove and new_file:
+        raise click.UsageError("Give either --new-file or --remove.")
     opened = _home(home)
     key = _store(opened).key
     if remove:
@@ -198,8 +199,13 @@ def passphrase(new_file: Path | None, remove: bool, home: Path) -> None:
     else:
         new = _ask("New passphrase", "Give it with --new-file.", twice=True)
     key.save(opened.path, new, replace=True)
-    say("The storage key has no passphrase." if remove else "The storage key is protected.")
-    warn([] if remove else ["If the passphrase is lost, so is every share held here."])
+    if remove:
+        say("The storage key has no passphrase.")
+        return
+    say("The storage key is protected. To start unattended, keep the passphrase in a file, and")
+    say("name that in the passphrase_file setting.")
+    warn(["If the passphrase is lost, so is every share held here."])
+    warn(["Earlier copies of storage.key open as they did before. Replace them."])
 
 
 def _home(path: Path) -> "Home":
@@ -213,7 +219,7 @@ def _store(home: "Home") -> "Store":
 
     def passphrase() -> str:
         if home.settings.passphrase_file:
-            return _read_passphrase(home.path / home.settings.passphrase_file)
+            return _read_passphrase(home.path / Path(home.settings.passphrase_file).expanduser())
         return _ask("Passphrase", "Name a file that holds it in the passphrase_file setting.")
 
     return open_store(home, passphrase)
@@ -239,14 +245,12 @@ def _ask(prompt: str, otherwise: str, twice: bool = False) -> str:
 
 
 def _read_passphrase(path: Path) -> str:
+    from greyshare.net.settings import read_text
+
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
+        text = read_text(path).rstrip("\n")
     except OSError as error:
         raise InputError(f"Cannot read {plain(path)}: {error.strerror}. Check it.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{plain(path)} is not UTF-8 text. Save it as UTF-8.") from None
     if not text:
         raise InputError(f"{plain(path)} is empty. Put the passphrase in it.")
     return text

@@ -1,17 +1,22 @@
 """Making homes: one by enrolment, or a whole trial cluster's."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from greyshare import InputError, LimitError
 from greyshare.limits import MAX_PARTICIPANTS
 from greyshare.net.authority import Authority
-from greyshare.net.enrolment import Setting, create_home, sign_here
+from greyshare.net.enrolment import REQUEST, Setting, create_home, sign_here
+from greyshare.net.home import CERTIFICATE, CONFIG, KEY, NEXT_KEY, REVOCATIONS, ROOTS
 from greyshare.net.identity import Role
 from greyshare.text import plain
 from participant.vault import STORAGE_KEY, StorageKey
 
 AUTHORITY, OWNER, DEALER, COMBINER = "authority", "owner", "dealer", "combiner"
 
+_FIRST_FILES = CONFIG, REQUEST, NEXT_KEY, KEY, CERTIFICATE, ROOTS, REVOCATIONS, STORAGE_KEY
 _LISTEN: dict[str, Setting] = {"listen": "127.0.0.1:7400"}
 _FIRST_SETTINGS: dict[Role, dict[str, Setting]] = {
     Role.PERSON: {"dealers": [], "combiners": []},
@@ -25,6 +30,20 @@ def enrol(path: Path, role: Role, name: str, settings: dict[str, Setting]) -> No
     create_home(path, role, name, _FIRST_SETTINGS[role] | settings)
     if role is Role.PARTICIPANT and not (path / STORAGE_KEY).exists():
         StorageKey.generate().save(path)
+
+
+@contextmanager
+def whole_or_nothing(folder: Path) -> Iterator[None]:
+    """If the block fails, take away what it made of a home in `folder`."""
+    places = (*(folder / name for name in _FIRST_FILES), folder, *folder.parents)
+    missing = [each for each in places if not os.path.lexists(each)]
+    try:
+        yield
+    except BaseException:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir() if path.is_dir() else path.unlink()
+        raise
 
 
 def node_names(n: int) -> list[str]:

@@ -1,5 +1,6 @@
 """The `identity` commands: the authority, enrolment, renewal, revocation and roots."""
 
+import math
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -29,8 +30,19 @@ _sign_here = click.option(
     metavar="DIR",
     help="Sign and install at once, if the authority is on this machine.",
 )
+
+
+def _to_life(_: object, __: object, days: float) -> timedelta:
+    if math.isnan(days):
+        raise click.BadParameter("Give a number.")
+    return timedelta(days=days)
+
+
 _days = click.option(
     "--days",
+    "life",
+    callback=_to_life,
+    metavar="DAYS",
     type=click.FloatRange(0, 36500, min_open=True),
     default=730,
     show_default=True,
@@ -59,30 +71,29 @@ def authority(folder: Path) -> None:
 @_sign_here
 @_days
 @options.home
-def enrol(name: str, role: str, authority: Path | None, days: float, home: Path) -> None:
+def enrol(name: str, role: str, authority: Path | None, life: timedelta, home: Path) -> None:
     """Make a home with a new key, and a request for the authority to sign."""
-    from greyshare.net.authority import Authority
     from greyshare.net.identity import Role
     from greyshare_cli import homes
 
-    if authority:
-        Authority(authority)  # refuses a wrong folder before the home is made
-    homes.enrol(home, Role(role), name, {})
-    say(f"Made the home of {role} {name}. Put its addresses in {home / 'config.toml'}.")
-    _request_made(home, authority, days)
+    home = home.expanduser()
+    with homes.whole_or_nothing(home):
+        homes.enrol(home, Role(role), name, {})
+        lines = _after_request(home, authority, life)
+    say(f"Made the home of {role} {name}. Put its addresses in {home / 'config.toml'}.", *lines)
 
 
 @identity.command()
 @_sign_here
 @_days
 @options.home
-def renew(authority: Path | None, days: float, home: Path) -> None:
+def renew(authority: Path | None, life: timedelta, home: Path) -> None:
     """Ask for a new key's certificate. This works after expiry too, and needs no restart."""
     from greyshare.net.enrolment import request_renewal
     from greyshare.net.home import Home
 
     request_renewal(Home(home))
-    _request_made(home, authority, days)
+    say(*_after_request(home.expanduser(), authority, life))
 
 
 @identity.command()
@@ -93,23 +104,22 @@ def renew(authority: Path | None, days: float, home: Path) -> None:
 @options.out("FILE", "The certificate to send back.")
 @options.force
 def sign(
-    request: Path, name: str, role: str, authority: Path, days: float, out: Path, force: bool
+    request: Path, name: str, role: str, authority: Path, life: timedelta, out: Path, force: bool
 ) -> None:
     """Sign a request, if it asks for just the name and role that you expect."""
-    from cryptography import x509
-
     from greyshare.net.authority import Authority
-    from greyshare.net.home import read_given
-    from greyshare.net.identity import PEM, Role, root_fingerprint
+    from greyshare.net.enrolment import read_request
+    from greyshare.net.identity import PEM, Role, key_fingerprint, root_fingerprint
     from greyshare.output import output_file
 
-    signer, asked = Authority(authority), read_given(request, x509.load_pem_x509_csr)[0]
+    signer, asked = Authority(authority), read_request(request)
     with output_file(out, force) as file:
-        certificate = signer.sign(asked, Role(role), name, timedelta(days=days))
+        certificate = signer.sign(asked, Role(role), name, life)
         file.write(certificate.public_bytes(PEM) + signer.root.public_bytes(PEM))
     say(
         f"Wrote {out} for {role} {name}, good until {certificate.not_valid_after_utc:%F}.",
-        f"Send it back, and tell them the authority's fingerprint: {root_fingerprint(signer.root)}",
+        f"Send it back only once they confirm their key's fingerprint: {key_fingerprint(asked)}",
+        f"Tell them the authority's fingerprint: {root_fingerprint(signer.root)}",
     )
 
 
@@ -124,13 +134,15 @@ def install(certificate: Path, home: Path) -> None:
     from greyshare.net.home import read_given
 
     own, *roots = read_given(certificate, x509.load_pem_x509_certificate)
-    _installed(home, enrolment.install(home, own, roots[:1]))
+    home = home.expanduser()
+    say(*_installed(home, enrolment.install(home, own, roots[:1])))
+    say("Check that fingerprint with whoever keeps the authority.")
 
 
 @identity.command()
 @click.argument("name")
 @click.option("--role", type=_ROLES, help="Only its certificates for this role.")
-@click.option("--serial", help="Only this one certificate.")
+@click.option("--serial", help="Only this one certificate. `identity show` gives it.")
 @_authority
 @click.option(
     "--home",
@@ -142,7 +154,7 @@ def install(certificate: Path, home: Path) -> None:
 def revoke(
     name: str, role: str | None, serial: str | None, authority: Path, home: Path | None
 ) -> None:
-    """Revoke the certificates issued so far under a name. The name can then enrol again."""
+    """Revoke the certificates issued so far under a name. Its home can then renew."""
     from greyshare.net.authority import Authority
     from greyshare.net.home import REVOCATIONS
     from greyshare.net.identity import Role
@@ -208,25 +220,27 @@ def show(home: Path, as_json: bool) -> None:
     warn(filter(None, [opened.expiry_warning()]))
 
 
-def _request_made(home: Path, authority: Path | None, days: float) -> None:
+def _after_request(home: Path, authority: Path | None, life: timedelta) -> list[str]:
+    """Sign the request if the authority is here, and say what is next."""
     from greyshare.net.authority import Authority
-    from greyshare.net.enrolment import REQUEST, sign_here
+    from greyshare.net.enrolment import REQUEST, read_request, sign_here
+    from greyshare.net.identity import key_fingerprint
 
     if authority:
-        _installed(home, sign_here(home, Authority(authority), timedelta(days=days)))
-    else:
-        say(
-            f"Send {home / REQUEST} to the authority, for `greyshare identity sign`.",
-            "Then run `greyshare identity install` on the certificate that comes back.",
-        )
+        return _installed(home, sign_here(home, Authority(authority), life))
+    return [
+        f"Send {home / REQUEST} to the authority, for `greyshare identity sign`.",
+        f"Tell them its key's fingerprint: {key_fingerprint(read_request(home / REQUEST))}",
+        "Then run `greyshare identity install` on the certificate that comes back.",
+    ]
 
 
-def _installed(home: Path, own: "Identity") -> None:
+def _installed(home: Path, own: "Identity") -> list[str]:
     from greyshare.net.home import read_trust
     from greyshare.net.identity import root_fingerprint
 
     roots = list_text(root_fingerprint(root) for root in read_trust(home).roots)
-    say(f"{home} is {own} until {own.expires:%F}.", f"It trusts authority {roots}.")
+    return [f"{home} is {own} until {own.expires:%F}.", f"It trusts authority {roots}."]
 
 
 def _publish(home: Path, revocations: "RevocationList") -> None:
@@ -234,8 +248,13 @@ def _publish(home: Path, revocations: "RevocationList") -> None:
     from greyshare.net.publishing import publish
 
     reached, faults = publish(Home(home), revocations)
-    say(f"The list is in force at {list_text(reached)}.")
-    warn(f"{fault} It will get the list from the next node that calls it." for fault in faults)
+    warn(faults)
+    if reached:
+        say(f"The list is in force at {list_text(reached)}.")
+    else:
+        warn(["No node has taken the list. Publish it again, from a home that can reach one."])
+    if reached and faults:
+        warn(["A node that is away gets the list when one that has it next calls."])
     sys.exit(1 if faults or not reached else 0)
 
 

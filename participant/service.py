@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 from google.protobuf.message import DecodeError
 
@@ -58,9 +58,14 @@ def service(home: Home, store: Store) -> Service:
         # No upload outlives the process, and a live one writes every few pieces.
         store.sweep(min(time.time() - started, 10 * stall))
 
-    def record_refusal(caller: str, method: str, detail: str) -> None:
+    @lru_cache(maxsize=1024)
+    def record_once(minute: float, caller: str, method: str, detail: str) -> None:
         with store.database.write() as connection:
             audit.record(connection, "refused", caller=caller, method=method, detail=detail)
+
+    def record_refusal(caller: str, method: str, detail: str) -> None:
+        # The log is never trimmed, so a revoked key must not be able to fill it at will.
+        record_once(time.time() // 60, caller, method, detail)
 
     add_to = partial(rpc.add_ParticipantServiceServicer_to_server, Participant(home, store))
     return Service(pb.DESCRIPTOR, add_to, _ACCESS, {sweep: stall}, record_refusal)

@@ -54,9 +54,9 @@ class StorageKey:
         path = home / STORAGE_KEY
         try:
             stored = json.loads(path.read_bytes())
-            key = bytes.fromhex(stored["key"])
             if stored["version"] != _VERSION:
                 raise InputError(f"{plain(path)} is from a newer greyshare. Upgrade this one.")
+            key = bytes.fromhex(stored["key"])
             if "scrypt" in stored:
                 lock = _lock(passphrase(), bytes.fromhex(stored["salt"]), stored["scrypt"])
                 key = _unwrap(lock, key, _PASSPHRASE_LABEL)
@@ -64,7 +64,7 @@ class StorageKey:
                 raise ValueError("wrong length")
         except ShareError:
             raise InputError(f"That passphrase does not open {plain(path)}. Try again.") from None
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+        except (FileNotFoundError, ValueError, KeyError, TypeError, OverflowError):
             raise InputError(
                 f"{plain(path)} is missing or damaged, and no share can be read without it. "
                 "Restore it from its backup."

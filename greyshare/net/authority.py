@@ -12,6 +12,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from greyshare.errors import InputError, UnknownNameError
 from greyshare.net.home import REVOCATIONS, read_given, read_pem
 from greyshare.net.identity import (
+    MALFORMED,
     PEM,
     Identity,
     Role,
@@ -20,10 +21,11 @@ from greyshare.net.identity import (
     key_from_pem,
     key_to_pem,
     new_key,
+    public_key,
     read_identity,
     uri_name,
 )
-from greyshare.net.trust import RevocationList, list_number
+from greyshare.net.trust import RevocationList, has_listed, list_number
 from greyshare.output import Output, write_file
 from greyshare.text import plain
 
@@ -75,14 +77,11 @@ class Authority:
         life: timedelta = timedelta(days=CERTIFICATE_DAYS),
     ) -> x509.Certificate:
         """Certify a request's key, provided that it asks for just the role and name expected."""
-        key = request.public_key()
         try:
-            asked = claimed(request.extensions)
-            if not isinstance(key, ec.EllipticCurvePublicKey) or key.curve.name != "secp256r1":
-                raise ValueError("not P-256")
+            key, asked = public_key(request), claimed(request.extensions)
             if not request.is_signature_valid:
                 raise ValueError("not signed by its key")
-        except ValueError:
+        except MALFORMED:
             raise InputError("That request is not valid. Make one with `identity enrol`.") from None
         if asked != (role, name):
             raise InputError(
@@ -90,6 +89,14 @@ class Authority:
                 "Find out why before you sign it."
             )
         serial, now = x509.random_serial_number(), datetime.now(UTC)
+        if now > self.root.not_valid_after_utc:
+            raise InputError("This authority has expired. Make a new one, and sign with that.")
+        revoked, earlier = self._revoked(), (each.certificate for each in self.issued())
+        if any(each.serial_number in revoked and each.public_key() == key for each in earlier):
+            raise InputError(
+                "That request is for a key that was revoked. In its home, delete next-key.pem "
+                "if it is there, and run `greyshare identity renew`."
+            )
         hosts = (x509.DNSName(host_name(role, name, each)) for each in (None, serial))
         purposes = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
         issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key())
@@ -113,12 +120,13 @@ class Authority:
         return [identity for path in paths for identity in read_pem(path, read_identity)]
 
     def revocations(self) -> RevocationList | None:
-        return next(iter(read_pem(self.path / REVOCATIONS, x509.load_pem_x509_crl)), None)
+        return max(self._lists(), key=list_number, default=None)
 
     def revoke(
         self, name: str, role: Role | None = None, serial: str | None = None
     ) -> tuple[list[Identity], RevocationList]:
         """Revoke every certificate issued so far under a name, or only some, in the next list."""
+        serial = serial and serial.lower().replace(":", "").lstrip("0")  # as OpenSSL prints it
         chosen = [
             identity
             for identity in self.issued()
@@ -132,8 +140,7 @@ class Authority:
                 f"See {plain(self.path / _ISSUED)} for those that it has."
             )
         now, last = datetime.now(UTC), self.revocations()
-        dates = {identity.certificate.serial_number: now for identity in chosen}
-        dates |= {entry.serial_number: entry.revocation_date_utc for entry in last or ()}
+        dates = {identity.certificate.serial_number: now for identity in chosen} | self._revoked()
         builder = (
             x509.CertificateRevocationListBuilder()
             .issuer_name(self.root.subject)
@@ -147,6 +154,15 @@ class Authority:
         revocations = builder.sign(self._key, SHA256())
         write_file(self.path / REVOCATIONS, revocations.public_bytes(PEM), force=True)
         return chosen, revocations
+
+    def _lists(self) -> list[RevocationList]:
+        """There are several if a node's were appended, to bring an old copy up to date."""
+        found = read_pem(self.path / REVOCATIONS, x509.load_pem_x509_crl)
+        return [each for each in found if has_listed(self.root, each)]
+
+    def _revoked(self) -> dict[int, datetime]:
+        entries = (entry for each in self._lists() for entry in each)
+        return {entry.serial_number: entry.revocation_date_utc for entry in entries}
 
 
 def _name(text: str) -> x509.Name:

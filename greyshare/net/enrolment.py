@@ -38,7 +38,7 @@ Setting = str | list[str]
 def create_home(path: Path, role: Role, name: str, settings: Mapping[str, Setting]) -> None:
     """Write the settings, a key, and a request for its certificate."""
     identity_name(name)
-    if (path / files.CONFIG).exists():
+    if (path / files.CONFIG).exists() or (path / files.KEY).exists():
         raise InputError(
             f"{plain(path)} is already a home. Pick another folder, or use `identity renew`."
         )
@@ -52,17 +52,25 @@ def create_home(path: Path, role: Role, name: str, settings: Mapping[str, Settin
 
 def request_renewal(home: Home) -> None:
     """Ask for a certificate for a new key. The present one works until that is installed."""
-    if not (home.path / REQUEST).exists():
-        identity = read_given(home.path / files.CERTIFICATE, read_identity)[0]
-        _finish_install(home.path)
-        _write_request(home.path, identity.role, identity.name)
+    path = home.path
+    _finish_install(path)
+    requests = read_pem(path / REQUEST, x509.load_pem_x509_csr)
+    if not requests:
+        identity = read_given(path / files.CERTIFICATE, read_identity)[0]
+        _write_request(path, identity.role, identity.name)
+    elif not _is_for_next_key(path, requests[0]):  # otherwise it may be with the authority now
+        _write_request(path, *claimed(requests[0].extensions))
+
+
+def read_request(path: Path) -> x509.CertificateSigningRequest:
+    return read_given(path, x509.load_pem_x509_csr)[0]
 
 
 def sign_here(
     path: Path, authority: Authority, life: timedelta = timedelta(days=CERTIFICATE_DAYS)
 ) -> Identity:
     """Sign and install a home's request in one go, where the authority is on the same machine."""
-    request = read_given(path / REQUEST, x509.load_pem_x509_csr)[0]
+    request = read_request(path / REQUEST)
     certificate = authority.sign(request, *claimed(request.extensions), life)
     identity = install(path, certificate, [authority.root])
     if (revocations := authority.revocations()) is not None:
@@ -72,13 +80,16 @@ def sign_here(
 
 def install(path: Path, certificate: x509.Certificate, roots: list[x509.Certificate]) -> Identity:
     """Put a signed request to use. Only a home that trusts no authority yet takes `roots`."""
-    trust = read_trust(path)
+    trust = read_trust(Home(path).path)
+    if certificate.issuer == certificate.subject:
+        raise InputError("That is an authority's root. Give the file that `identity sign` wrote.")
     try:
         identity = read_identity(certificate.public_bytes(DER))
         (trust if trust.roots else replace(trust, roots=tuple(roots))).check(identity)
     except RefusedError as error:
         raise InputError(str(error)) from None
-    if not _is_for_next_key(path, certificate):
+    installed = identity in read_pem(path / files.CERTIFICATE, read_identity)
+    if not installed and not _is_for_next_key(path, certificate):
         raise InputError(
             f"That certificate does not answer a request from {plain(path)}. "
             "Check the file, or run `greyshare identity renew` for a new request."
@@ -120,15 +131,15 @@ def _write_request(path: Path, role: Role, name: str) -> None:
 
 
 def _finish_install(path: Path) -> None:
-    certificate = read_given(path / files.CERTIFICATE, x509.load_pem_x509_certificate)[0]
-    if _is_for_next_key(path, certificate):
+    certificates = read_pem(path / files.CERTIFICATE, x509.load_pem_x509_certificate)
+    if certificates and _is_for_next_key(path, certificates[0]):
         (path / REQUEST).unlink(missing_ok=True)
         (path / files.NEXT_KEY).replace(path / files.KEY)
 
 
-def _is_for_next_key(path: Path, certificate: x509.Certificate) -> bool:
+def _is_for_next_key(path: Path, holder: x509.Certificate | x509.CertificateSigningRequest) -> bool:
     keys = read_pem(path / files.NEXT_KEY, key_from_pem)
-    return any(key.public_key() == certificate.public_key() for key in keys)
+    return any(key.public_key() == holder.public_key() for key in keys)
 
 
 def _write_roots(path: Path, roots: Iterable[x509.Certificate]) -> None:

@@ -124,6 +124,8 @@ class Guard(grpc.ServerInterceptor):
                     self._on_refusal(who, method, detail)
         except grpc.RpcError:
             detail = "The caller went away."
+        except NotImplementedError:  # the health library declares more calls than it has
+            code, detail = grpc.StatusCode.UNIMPLEMENTED, f"{method} is not offered."
         except Exception as error:
             log_bug(error, method=method)
             code, detail = grpc.StatusCode.INTERNAL, f"{method} met a bug. See that node's log."

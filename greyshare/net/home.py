@@ -11,6 +11,7 @@ from cryptography import x509
 
 from greyshare.errors import InputError, RefusedError
 from greyshare.net.identity import (
+    MALFORMED,
     PEM,
     Credentials,
     Identity,
@@ -142,14 +143,15 @@ def read_pem(path: Path, load: Callable[[bytes], T]) -> list[T]:
     """Each block in a PEM file, whatever text surrounds it. A missing file has none."""
     try:
         data = path.read_bytes()
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return []
+    text = data.replace(b"\0", b"")  # the zeros of UTF-16
     try:
-        blocks = _PEM_BLOCK.findall(data.replace(b"\0", b""))  # the zeros of UTF-16
-        if len(blocks) != data.replace(b"\0", b"").count(b"-----BEGIN") or (data and not blocks):
+        blocks = _PEM_BLOCK.findall(text)
+        if len(blocks) != text.count(b"-----BEGIN") or (data and not blocks):
             raise ValueError("not PEM")
         return [load(block) for block in blocks]
-    except (ValueError, RefusedError):
+    except (*MALFORMED, RefusedError):
         raise InputError(
             f"{plain(path)} is damaged, or is the wrong kind of file. Get a good copy."
         ) from None

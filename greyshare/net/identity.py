@@ -1,12 +1,13 @@
 """Who someone is: a certificate that carries a name and a role, and the key that goes with it."""
 
+import hashlib
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from functools import lru_cache
 
 from cryptography import x509
-from cryptography.exceptions import InvalidSignature
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
@@ -16,6 +17,17 @@ from greyshare.shares.manifest import fingerprint
 from greyshare.shares.names import is_identity
 
 DER, PEM = serialization.Encoding.DER, serialization.Encoding.PEM
+
+# All that the X.509 parser raises on bad bytes, some of it only once a field is read.
+MALFORMED = (
+    ValueError,
+    TypeError,
+    KeyError,
+    UnsupportedAlgorithm,
+    x509.InvalidVersion,
+    x509.DuplicateExtension,
+    x509.UnsupportedGeneralNameType,
+)
 
 _URI = "greyshare://"
 _ECDSA = ec.ECDSA(hashes.SHA256())
@@ -44,11 +56,8 @@ class Identity:
         return self.certificate.not_valid_after_utc
 
     def signed(self, operation: str, content: bytes, signature: bytes) -> bool:
-        key = self.certificate.public_key()
-        if not isinstance(key, ec.EllipticCurvePublicKey):
-            return False
         try:
-            key.verify(signature, _tagged(operation, content), _ECDSA)
+            public_key(self.certificate).verify(signature, _tagged(operation, content), _ECDSA)
         except InvalidSignature:
             return False
         return True
@@ -73,8 +82,9 @@ def read_identity(certificate: bytes) -> Identity:
     load = x509.load_pem_x509_certificate if is_pem else x509.load_der_x509_certificate
     try:
         loaded = load(certificate)
+        public_key(loaded)
         return Identity(*claimed(loaded.extensions), loaded)
-    except (ValueError, x509.InvalidVersion, x509.DuplicateExtension):
+    except MALFORMED:
         raise RefusedError("That is not a greyshare certificate. Enrol to get one.") from None
 
 
@@ -89,6 +99,16 @@ def claimed(extensions: x509.Extensions) -> tuple[Role, str]:
     if not uri.startswith(_URI) or not is_identity(name):
         raise ValueError("no name")
     return Role(role), name
+
+
+def public_key(
+    holder: x509.Certificate | x509.CertificateSigningRequest,
+) -> ec.EllipticCurvePublicKey:
+    """Raises one of MALFORMED."""
+    key = holder.public_key()
+    if not isinstance(key, ec.EllipticCurvePublicKey) or key.curve.name != "secp256r1":
+        raise ValueError("not P-256")
+    return key
 
 
 def uri_name(role: Role, name: str) -> x509.UniformResourceIdentifier:
@@ -119,6 +139,12 @@ def key_from_pem(data: bytes) -> ec.EllipticCurvePrivateKey:
 
 def root_fingerprint(root: x509.Certificate) -> str:
     return fingerprint(root.fingerprint(hashes.SHA256()))
+
+
+def key_fingerprint(request: x509.CertificateSigningRequest) -> str:
+    """For the two ends to compare, since anyone can make a request under any name."""
+    spki = serialization.PublicFormat.SubjectPublicKeyInfo
+    return fingerprint(hashlib.sha256(request.public_key().public_bytes(DER, spki)).digest())
 
 
 def _tagged(operation: str, content: bytes) -> bytes:

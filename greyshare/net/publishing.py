@@ -2,10 +2,11 @@
 
 from contextlib import closing
 
+from greyshare.errors import RefusedError
 from greyshare.net.home import Home
 from greyshare.net.identity import DER, Role
 from greyshare.net.link import Link, attempt_all
-from greyshare.net.trust import RevocationList
+from greyshare.net.trust import IS_REVOKED, RevocationList
 from greyshare.net.v1.node_pb2 import UpdateRevocationsRequest, UpdateRevocationsResponse
 from greyshare.net.v1.node_pb2_grpc import NodeServiceStub
 from greyshare.text import plain
@@ -14,6 +15,11 @@ from greyshare.text import plain
 def publish(home: Home, revocations: RevocationList) -> tuple[list[str], list[str]]:
     """The nodes where the list is in force, and a sentence about each where it may not be."""
     home.adopt(revocations)
+    if home.trust.revoked_at(own := home.credentials.identity):
+        raise RefusedError(
+            f"No node knows yet, as {own} is revoked and cannot tell them. Run `greyshare "
+            "identity publish` from another home, or from this one once it is renewed."
+        )
     settings = home.settings
     nodes = {
         f"{role} {contact}": (role, contact)
@@ -39,4 +45,6 @@ def publish(home: Home, revocations: RevocationList) -> tuple[list[str], list[st
         for fault in answer.faults
         if fault.participant not in reached
     }
-    return list(dict.fromkeys(reached)), [*map(str, failures.values()), *faults.values()]
+    problems = [*map(str, failures.values()), *faults.values()]
+    # A node that is itself revoked has no need of the list.
+    return list(dict.fromkeys(reached)), [each for each in problems if IS_REVOKED not in each]

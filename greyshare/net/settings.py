@@ -2,10 +2,11 @@
 
 import codecs
 import difflib
-import math
 import os
 import re
+import sys
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from greyshare.text import plain
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9_.-]+):([0-9]{1,5})")
 _CHOICES = {"release": ("approve", "auto"), "log_format": ("text", "json")}
+_MOST_SECONDS, _MOST_DAYS = 10**9, 36500  # past these, timers and dates overflow
 
 
 class Contact(NamedTuple):
@@ -76,19 +78,24 @@ def split_address(address: str) -> tuple[str, int]:
     return match[1].strip("[]"), int(match[2])
 
 
+def read_text(path: Path) -> str:
+    """A file that a person wrote, on any system."""
+    data = path.read_bytes()
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with suppress(UnicodeDecodeError):
+        if "\0" not in (text := data.decode("utf-16" if wide else "utf-8-sig")):
+            return re.sub(r"\r\n?", "\n", text)
+    raise InputError(f"{plain(path)} is not UTF-8 text. Save it as UTF-8.")
+
+
 def _read(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        return tomllib.loads(read_text(path))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"{plain(path.parent)} is not a home: it has no {path.name}. Point --home at one made "
             "by `greyshare cluster init` or `greyshare identity enrol`."
         ) from None
-    except UnicodeDecodeError:
-        raise InputError(f"{plain(path)} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{plain(path)} is not valid TOML: {error}. Correct it.") from None
 
@@ -96,8 +103,10 @@ def _read(path: Path) -> dict[str, Any]:
 def _convert(key: str, default: object, value: Any) -> Any:
     if isinstance(default, tuple):
         return _contacts(value, unique=key == "participants")
-    if isinstance(default, int | float):
-        return _number(value, type(default))
+    if isinstance(default, int):
+        return _number(value, int, sys.maxsize)
+    if isinstance(default, float):
+        return _number(value, float, _MOST_DAYS if key.endswith("_days") else _MOST_SECONDS)
     if not isinstance(value, str):
         raise ValueError("text in quotes")
     value = value.strip()
@@ -108,12 +117,14 @@ def _convert(key: str, default: object, value: Any) -> Any:
     return value
 
 
-def _number(value: Any, kind: type[int] | type[float]) -> float:
+def _number(value: Any, kind: type[int] | type[float], most: int) -> float:
     try:
         number = kind(str(value))
     except ValueError:
         number = 0
-    if not 0 < number < math.inf:
+    if number > most:
+        raise ValueError(f"at most {most}")
+    if not number > 0:
         raise ValueError(f"a {'whole ' if kind is int else ''}number above 0")
     return number
 

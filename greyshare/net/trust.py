@@ -7,12 +7,13 @@ from functools import lru_cache
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from greyshare.errors import RefusedError
-from greyshare.net.identity import Identity
+from greyshare.net.identity import MALFORMED, Identity, public_key
 
 RevocationList = x509.CertificateRevocationList
+
+IS_REVOKED = "is revoked. Run `greyshare identity renew` there, for a new key."
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Trust:
         when = signed_at or datetime.now(UTC)
         whose = f"The certificate of {identity}"
         if self.revoked_at(identity):
-            raise RefusedError(f"{whose} is revoked. Enrol again with a new key.")
+            raise RefusedError(f"{whose} {IS_REVOKED}")
         if when < identity.certificate.not_valid_before_utc:
             raise RefusedError(f"{whose} is not valid yet. Check both machines' clocks.")
         if when > identity.expires:
@@ -36,7 +37,9 @@ class Trust:
                 f"{whose} expired on {identity.expires:%F}. Run `greyshare identity renew` there."
             )
         if when > root.not_valid_after_utc:
-            raise RefusedError(f"{whose} is from an authority that has expired. Replace that.")
+            raise RefusedError(
+                f"{whose} is from an authority that has expired. Trust a new one, and renew."
+            )
 
     def check_ever(self, identity: Identity) -> None:
         """Refuse only a certificate that no authority of ours, past or present, has issued."""
@@ -58,14 +61,23 @@ class Trust:
 
     def adopt(self, offered: RevocationList) -> tuple["Trust", int]:
         """Take a list if it is newer. Also gives the number that is then in force."""
-        root = next((root for root in self.roots if _lists(root, offered)), None)
+        root = next((root for root in self.roots if has_listed(root, offered)), None)
         if root is None:
             raise RefusedError(
                 "No trusted authority signed that revocation list. Use one that did."
             )
         held = self.list_from(root)
-        if held is not None and list_number(held) >= list_number(offered):
-            return self, list_number(held)
+        if held is not None:
+            older, newer = sorted((offered, held), key=list_number)
+            # Otherwise a revocation would be undone, or never take effect, in silence.
+            if not serials(older) <= serials(newer):
+                raise RefusedError(
+                    "That revocation list conflicts with the one in force, so the authority's "
+                    "folder is an old copy. Append a node's revocations.pem to the authority's, "
+                    "and revoke again."
+                )
+            if newer is held:
+                return self, list_number(held)
         lists = (*(each for each in self.revocation_lists if each is not held), offered)
         return replace(self, revocation_lists=lists), list_number(offered)
 
@@ -87,19 +99,21 @@ def list_number(revocations: RevocationList) -> int:
         return 0
 
 
-def _lists(root: x509.Certificate, revocations: RevocationList) -> bool:
-    key = root.public_key()
-    return (
-        revocations.issuer == root.subject
-        and isinstance(key, ec.EllipticCurvePublicKey)
-        and revocations.is_signature_valid(key)
-    )
+def serials(revocations: RevocationList) -> set[int]:
+    return {entry.serial_number for entry in revocations}
+
+
+def has_listed(root: x509.Certificate, listed: RevocationList) -> bool:
+    try:
+        return listed.is_signature_valid(public_key(root)) and listed.issuer == root.subject
+    except MALFORMED:
+        return False
 
 
 @lru_cache(maxsize=1024)
 def _issued(root: x509.Certificate, certificate: x509.Certificate) -> bool:
     try:
         certificate.verify_directly_issued_by(root)
-    except (ValueError, TypeError, InvalidSignature):
+    except (*MALFORMED, InvalidSignature):
         return False
     return True

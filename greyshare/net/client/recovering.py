@@ -94,8 +94,15 @@ class Petition:
         if end is None:
             raise UnreachableError(f"{link.label} broke off.")
         used = [name for name in manifest.participants if name in end.participants]
+        warnings = [plain(fault.detail) for fault in end.faults]
+        if not self.secret.owner and manifest.owner != self.home.name:
+            # Anyone may deal a secret of the same name, and make this person a reader of it.
+            warnings.append(
+                f"This is {manifest.owner}'s secret, not your own. Use --owner to say whose "
+                "you mean."
+            )
         try:
-            return assembly.finish(used, [plain(fault.detail) for fault in end.faults])
+            return assembly.finish(used, warnings)
         except VerificationError:
             raise _faulty(link, "returned a secret that does not match its tag") from None
 

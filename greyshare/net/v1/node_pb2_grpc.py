@@ -61,7 +61,8 @@ class NodeServiceServicer:
 
     def UpdateRevocations(self, request, context):
         """Hands over a revocation list. The node keeps it if a trusted root signed it and its number is
-        higher than that of the one it has. It takes effect at once, on open connections too.
+        higher than that of the one it has. It takes effect at once, on open connections too. If the
+        later of the two lists lacks a serial number of the earlier, the call is refused.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -39,7 +39,8 @@ class NodeServiceStub:
     """
     UpdateRevocations: _grpc.UnaryUnaryMultiCallable[_node_pb2.UpdateRevocationsRequest, _node_pb2.UpdateRevocationsResponse]
     """Hands over a revocation list. The node keeps it if a trusted root signed it and its number is
-    higher than that of the one it has. It takes effect at once, on open connections too.
+    higher than that of the one it has. It takes effect at once, on open connections too. If the
+    later of the two lists lacks a serial number of the earlier, the call is refused.
     """
 
 @_typing.type_check_only
@@ -53,7 +54,8 @@ class NodeServiceAsyncStub(NodeServiceStub):
     """
     UpdateRevocations: _aio.UnaryUnaryMultiCallable[_node_pb2.UpdateRevocationsRequest, _node_pb2.UpdateRevocationsResponse]  # type: ignore[assignment]
     """Hands over a revocation list. The node keeps it if a trusted root signed it and its number is
-    higher than that of the one it has. It takes effect at once, on open connections too.
+    higher than that of the one it has. It takes effect at once, on open connections too. If the
+    later of the two lists lacks a serial number of the earlier, the call is refused.
     """
 
 class NodeServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -76,7 +78,8 @@ class NodeServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_node_pb2.UpdateRevocationsResponse, _abc.Awaitable[_node_pb2.UpdateRevocationsResponse]]:
         """Hands over a revocation list. The node keeps it if a trusted root signed it and its number is
-        higher than that of the one it has. It takes effect at once, on open connections too.
+        higher than that of the one it has. It takes effect at once, on open connections too. If the
+        later of the two lists lacks a serial number of the earlier, the call is refused.
         """
 
 def add_NodeServiceServicer_to_server(servicer: NodeServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
