@@ -1,7 +1,7 @@
 """Exactly uniform choices from a cryptographic keystream, by rejection and never by remainder."""
 
 import os
-from math import ceil, log
+from math import log
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 Words = NDArray[np.uint64]
 
-_ZEROS = memoryview(bytes(1 << 17))
+_ZEROS = memoryview(bytes(1 << 18))
 _AES_BLOCK = 16
+_LEFT_OVER = 1 / 2000  # of the lanes, when it becomes cheaper to pick out their words
 
 
 class Keystream:
@@ -48,17 +49,18 @@ def uniform_planes(random: Keystream, bound: int, words: int) -> Words:
     value = draw()
     if bound == 1 << bits:
         return value
-    # Redraw whole planes while most words hold a rejected lane, then only the words that do.
+    # XOR with fresh bits redraws a lane. Do it to whole planes until few lanes are still rejected.
     rejected = _at_least(value, bound)
-    for _ in range(ceil(log(1 / 200, 1 - bound / (1 << bits))) - 1):
-        _replace(value, draw(), rejected)
+    for _ in range(round(log(_LEFT_OVER, 1 - bound / (1 << bits))) - 1):
+        fresh = draw()
+        fresh &= rejected
+        value ^= fresh
         rejected = _at_least(value, bound)
-    rest = np.flatnonzero(rejected != 0)
-    if len(rest):
-        some = value.take(rest, axis=1)
-        _replace(some, uniform_planes(random, bound, len(rest)), rejected[rest])
-        for plane, part in zip(value, some, strict=True):
-            plane[rest] = part
+    # Then replace those words outright. Which they are says nothing about the values that stay.
+    if len(rest := np.flatnonzero(rejected != 0)):
+        integers = uniform_integers(random, bound, 64 * len(rest)).astype(np.uint16)
+        for bit, plane in enumerate(value):
+            plane[rest] = np.packbits(integers & (1 << bit) != 0).view(np.uint64)
     return value
 
 
@@ -69,10 +71,3 @@ def _at_least(value: Words, bound: int) -> Words:
     for bit in range(lowest + 1, len(value)):
         result = result & value[bit] if bound >> bit & 1 else result | value[bit]
     return result
-
-
-def _replace(value: Words, fresh: Words, lanes: Words) -> None:
-    """Put new integers in `lanes`. Uses `fresh` up."""
-    fresh ^= value
-    fresh &= lanes
-    value ^= fresh

@@ -209,6 +209,12 @@ class Reverse(Scheme):
             Step("P", Op.REVERSE, ("U",)),
         )
 
+    def _recover(self, held: Mapping[int, Planes]) -> Planes:
+        # The same steps, each taken for all m runs at once.
+        stacked = reduce(np.bitwise_or, held.values())
+        picture: Planes = ~np.bitwise_or.reduce(~stacked, axis=0)
+        return picture
+
 
 class Shift(Scheme):
     """Table 4.1: each run is the one before, with every component rotated one cell right."""

@@ -1,20 +1,25 @@
 """A basis matrix per component, each under its own uniform column permutation (Method III).
 
-Both shuffles are Fisher and Yates's, inside out: column i goes to a uniform place j ≤ i, and the
-column that was there moves to i. A *lane* is one component; all lanes advance together.
+A *lane* is one component. Many lanes are shuffled at once, each by its own random choices.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from greyshare.schemes.basis import Basis
-from greyshare.schemes.randomness import Keystream, Words, uniform_integers, uniform_planes
+from greyshare.schemes.randomness import Keystream, Words, uniform_planes
 
 Planes = NDArray[np.uint8]
 
-# Masked swaps cost m² per 64 lanes and indexed swaps cost m per lane. They meet about here.
-_MOST_SLICED_COLUMNS = 64
-_CACHE_BYTES = 1 << 20
+# Masked swaps cost m² for 64 lanes, and sorting costs m log m for one. They meet about here.
+_MOST_SLICED_COLUMNS = 25
+# How much each takes on at a time, to stay in the processor's cache.
+_SLICED_BYTES = 2 << 20
+_SORTED_KEYS = 1 << 17
+
+# glibc returns freed memory to the system unless it has seen a larger block freed, and faulting it
+# back in for every band would double the cost of encoding. This block is never touched.
+np.empty(16 << 20, np.uint8)
 
 
 def shuffle(basis: Basis, black: Planes) -> Planes:
@@ -25,20 +30,26 @@ def shuffle(basis: Basis, black: Planes) -> Planes:
     padded[:size] = black
     out = np.empty((basis.n, basis.m, len(padded)), np.uint8)
     if basis.m <= _MOST_SLICED_COLUMNS:
-        method, step = _sliced, max(_CACHE_BYTES // (basis.n * basis.m), 4096)
+        method, most = _sliced, _SLICED_BYTES // (basis.n * basis.m)
     else:
-        method, step = _indexed, max(_CACHE_BYTES // (16 * basis.m), 512)
-    step -= step % 8
+        method, most = _sorted, _SORTED_KEYS // (8 * basis.m)
+    parts = -(-len(padded) // most)
+    step = 8 * -(-len(padded) // (8 * parts))
     for start in range(0, len(padded), step):
         method(basis, padded[start : start + step], random, out[:, :, start : start + step])
     return out[:, :, :size]
 
 
 def _sliced(basis: Basis, black: Planes, random: Keystream, out: Planes) -> None:
-    """Keep one plane per matrix cell, and swap under masks."""
+    """Fisher and Yates's shuffle, with a plane for each cell of the matrix, swapping under masks.
+
+    Column i goes to a uniform place j ≤ i, and the column that was there moves to i.
+    """
     lanes, cells = black.view(np.uint64), out.view(np.uint64)
     # Over all lanes a cell is white, black in B1 only, black in B0 only, or black.
-    planes = np.stack([np.zeros_like(lanes), lanes, ~lanes, ~np.zeros_like(lanes)])
+    planes = np.zeros((4, len(lanes)), np.uint64)
+    planes[1] = lanes
+    np.invert(planes[1::-1], out=planes[2:])
     kinds = 2 * basis.matrices[0] + basis.matrices[1]
     scratch = np.empty_like(cells[:, 1:])
     cells[:, 0] = planes[kinds[:, 0]]
@@ -47,7 +58,8 @@ def _sliced(basis: Basis, black: Planes, random: Keystream, out: Planes) -> None
         change = np.bitwise_xor(cells[:, :i], column[:, None], out=scratch[:, :i])
         change &= _one_hot(uniform_planes(random, i + 1, len(lanes)), i)
         cells[:, :i] ^= change
-        np.bitwise_xor(column, np.bitwise_xor.reduce(change, axis=1), out=cells[:, i])
+        moved = np.bitwise_xor.reduce(change, axis=1) if i > 1 else change[:, 0]
+        np.bitwise_xor(column, moved, out=cells[:, i])
 
 
 def _one_hot(value: Words, count: int) -> Words:
@@ -61,20 +73,32 @@ def _one_hot(value: Words, count: int) -> Words:
     return masks[:count]
 
 
-def _indexed(basis: Basis, black: Planes, random: Keystream, out: Planes) -> None:
-    """Keep each column as one integer, swap by index, and slice into planes at the end."""
-    is_black = np.unpackbits(black).astype(np.uint16)
-    count = len(is_black)
-    lane = np.arange(count, dtype=np.intp)
-    white, difference = basis.columns[0], basis.columns[0] ^ basis.columns[1]
-    columns = np.zeros((basis.m, count), np.uint16)
-    flat = columns.reshape(-1)
-    columns[0] = is_black * difference[0] ^ white[0]
-    for i in range(1, basis.m):
-        place = lane + uniform_integers(random, i + 1, count) * np.uint32(count)
-        columns[i] = flat.take(place)
-        flat[place] = is_black * difference[i] ^ white[i]
+def _sorted(basis: Basis, black: Planes, random: Keystream, out: Planes) -> None:
+    """Give each column a random key, and sort. With ties broken at random, all orders are alike."""
+    columns = basis.columns.take(np.unpackbits(black), axis=0)
+    keys = random.take(4 * columns.size).view(np.uint32).reshape(columns.shape)
+    keys <<= basis.n
+    keys |= columns  # each column rides below its key, which keeps the sort to 32 bits
+    keys.sort()
+    _break_ties(keys, basis.n, random)
+    shuffled = np.ascontiguousarray(keys.astype(np.uint16).T)
     for first in range(0, basis.n, 8):
-        rows = (columns >> first).astype(np.uint8)
+        rows = (shuffled >> first).astype(np.uint8)
         for row in range(first, min(first + 8, basis.n)):
             out[row] = np.packbits(rows & np.uint8(1 << row - first)).reshape(basis.m, -1)
+
+
+def _break_ties(keys: NDArray[np.uint32], column_bits: int, random: Keystream) -> None:
+    """Columns with equal keys came out in order of value. Sort each such group by new keys."""
+    flat, m = keys.reshape(-1), keys.shape[1]
+    repeats = np.zeros(len(flat) + 1, np.bool_)
+    np.less(flat[1:] ^ flat[:-1], 1 << column_bits, out=repeats[1:-1])
+    repeats[::m] = False  # a new lane
+    tied = np.flatnonzero(repeats[:-1] | repeats[1:])
+    group = np.cumsum(~repeats[tied], dtype=np.uint64) << 40
+    while len(tied):
+        fresh = group | random.take(8 * len(tied)).view(np.uint64) >> 24
+        order = fresh.argsort()
+        if np.diff(fresh[order]).all():
+            flat[tied] = flat[tied[order]]
+            return

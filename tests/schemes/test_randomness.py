@@ -7,7 +7,7 @@ import pytest
 
 from greyshare.schemes.basis import perfect_black, smallest
 from greyshare.schemes.randomness import Keystream, uniform_integers, uniform_planes
-from greyshare.schemes.shuffle import shuffle
+from greyshare.schemes.shuffle import _break_ties, shuffle
 from tests.schemes.chance import plausible, uniform, unrelated
 
 
@@ -113,6 +113,36 @@ def test_long_permutations_look_uniform(basis, m, lanes):
         expected = matrix_columns(basis, colour)
         assert (np.sort(columns) == expected).all()
         assert looks_uniform(columns, expected)
+
+
+def test_columns_with_equal_keys_take_every_order_within_their_group():
+    # Each lane ends with the key that the next begins with, and lanes must not mix.
+    lanes, columns = 1 << 15, np.arange(7, dtype=np.uint32)
+    groups = 2 * np.arange(lanes, dtype=np.uint32)[:, None] + np.uint32([0, 0, 0, 1, 2, 2, 2])
+    keys = groups << 3 | columns
+    _break_ties(keys, 3, Keystream())
+    assert (keys >> 3 == groups).all()
+    assert (np.sort(keys & 7) == columns).all()
+    assert every_order_is_as_likely(keys[:, :3] & 7, columns[:3])
+    assert every_order_is_as_likely(keys[:, 4:] & 7, columns[4:])
+
+
+def test_sorting_is_uniform_even_when_most_keys_tie(monkeypatch):
+    take = Keystream.take
+    coarse = np.uint8([3, 0, 0, 0])  # two random bits to a key
+    drawn = []
+
+    def first_draw_coarse(self, size):
+        data = take(self, size)
+        drawn.append(size)
+        return data if len(drawn) > 1 else (data.reshape(-1, 4) & coarse).reshape(-1)
+
+    monkeypatch.setattr(Keystream, "take", first_draw_coarse)
+    monkeypatch.setattr("greyshare.schemes.shuffle._MOST_SLICED_COLUMNS", 0)
+    basis = perfect_black(3, 3)
+    for colour, columns in enumerate(shuffled(basis, 1 << 13)):
+        assert every_order_is_as_likely(columns, matrix_columns(basis, colour))
+    assert len(drawn) > 1
 
 
 def swapped(m, lanes, reach):
