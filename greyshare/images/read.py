@@ -13,7 +13,6 @@ from greyshare.errors import GreyshareError, InputError, PictureError
 from greyshare.images.files import check_length, read_file
 from greyshare.images.flatten import Flat, flatten
 from greyshare.images.formats.array import open_array
-from greyshare.images.levels import Grey
 from greyshare.images.page import DamagedError, Document, Page
 from greyshare.images.text import Text
 from greyshare.limits import MAX_INPUT_BYTES
@@ -120,18 +119,6 @@ class Reader:
                 f"{self.label} is a truncated or damaged {self._kind}{how}. "
                 "Copy it again, or open it in a viewer and save it as PNG."
             ) from None
-
-
-def pages(path: str | os.PathLike[str], *, dpi: int = PDF_DPI) -> Iterator[Grey]:
-    """Every page or frame of a file as upright grey; of MPO and HEIC, the primary picture.
-
-    `dpi` is the resolution at which a PDF is rendered. The arrays may be read-only.
-    """
-    if not dpi > 0:
-        raise InputError(f"A resolution cannot be {dpi} dpi. Give a positive number.")
-    reader = Reader(path, dpi=dpi)
-    for index in range(1 if reader.document.has_primary else reader.document.count):
-        yield reader.flatten(reader.page(index + 1)).grey
 
 
 def _identify(data: bytes) -> str | None:

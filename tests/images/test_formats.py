@@ -10,7 +10,6 @@ from PIL import Image, ImageCms, ImageOps
 
 from greyshare.images.formats import jpeg
 from greyshare.images.prepare import measure, prepare
-from greyshare.images.read import pages
 from tests.images import samples
 from tests.images.samples import BLOCKS, NOISE, assert_close, on_white, png, saved, tiff, tiff_page
 
@@ -91,7 +90,6 @@ def test_mpo_gives_its_primary_picture():
     file = samples.with_frames("MPO")
     assert_close(read(file), BLOCKS)
     assert_close(read(file, page=2), ~BLOCKS)
-    assert len(list(pages(file))) == 1
     assert_close(read(file[: file.index(b"\xff\xd9") + 2]), BLOCKS)  # as some editors leave it
 
 

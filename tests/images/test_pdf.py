@@ -2,7 +2,7 @@ import pytest
 
 from greyshare.errors import PictureError
 from greyshare.images.prepare import measure, prepare
-from greyshare.images.read import pages
+from greyshare.images.read import Reader
 from tests.images.samples import pdf
 
 LEFT_HALF = "0 0 72 72 re f"
@@ -22,7 +22,7 @@ def test_rotation_and_resolution():
     assert measure(file, max_side=100) == (picture.width, picture.height) == (50, 100)
     assert (picture.grey[0, -1], picture.grey[-1, 0]) == (0, 255)
     assert "50 dpi" in picture.notes[0]
-    assert [page.shape for page in pages(file, dpi=20)] == [(40, 20)]
+    assert Reader(file, dpi=20).page(1).upright_size == (20, 40)
 
 
 def test_form_field_is_drawn_without_highlight():

@@ -15,7 +15,6 @@ from greyshare.errors import InputError, LimitError, PictureError
 from greyshare.images.dither import diffuse
 from greyshare.images.levels import to_grey, to_levels
 from greyshare.images.prepare import measure, prepare
-from greyshare.images.read import pages
 from tests.images.samples import BLOCKS, NOISE, assert_close, pdf, png, saved, with_frames
 
 FRAMES = (BLOCKS, ~BLOCKS, BLOCKS[:, ::-1])
@@ -35,8 +34,7 @@ def test_several_pages_need_a_choice(kind):
     kept = prepare(file, keep_original=True)
     assert_close(kept.grey, FRAMES[0], 3)
     assert kept.original.data == file
-    for grey, frame in zip(list(pages(file)), FRAMES, strict=True):
-        assert_close(grey, frame, 3)
+    assert_close(prepare(file, page=3).grey, FRAMES[2], 3)
     with pytest.raises(InputError, match="--page 1 to 3"):
         prepare(file, page=4)
 
