@@ -89,6 +89,7 @@ def inspect(share: Path, as_json: bool) -> None:
         ("Scheme", f"{scheme.name}, m = {scheme.m}"),
         ("Runs", runs),
         ("Dealt", f"{datetime.fromtimestamp(manifest.created, UTC):%F}, epoch {manifest.epoch}"),
+        ("Deal id", manifest.deal_id.hex()),
         ("Fingerprint", manifest.fingerprint),
     ]
     extra = {"participant": file.participant, "participant_name": file.participant_name}

@@ -13,20 +13,36 @@ from greyshare import GreyshareError, InputError, __version__
 from greyshare.text import plain
 from greyshare_cli import cluster, custodian, files, identity, owner, page, paper, serving
 
+SECTIONS = {
+    "On files and paper": (*files.COMMANDS, *paper.COMMANDS, *page.COMMANDS),
+    "On a cluster": owner.COMMANDS,
+    "To run a cluster": (
+        *cluster.COMMANDS,
+        *custodian.COMMANDS,
+        *serving.COMMANDS,
+        *identity.COMMANDS,
+    ),
+}
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+
+class _Sections(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, commands in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(str(c.name), c.get_short_help_str(120)) for c in commands])
+
+
+@click.group(
+    cls=_Sections,
+    commands=[command for commands in SECTIONS.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, message="greyshare %(version)s")
 def greyshare() -> None:
     """Split a secret picture among n custodians: any k recover it, and fewer learn nothing.
 
-    Start with `greyshare demo`. `split` and `combine` work on files; `deal` and `recover` work on
-    a cluster; `print` and `scan` work on paper.
+    Start with `greyshare demo`.
     """
-
-
-for module in (files, paper, page, owner, cluster, serving, custodian, identity):
-    for command in module.COMMANDS:
-        greyshare.add_command(command)
 
 
 def main() -> None:
