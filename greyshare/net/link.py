@@ -9,7 +9,7 @@ from cryptography import x509
 
 from greyshare.errors import GreyshareError, RefusedError
 from greyshare.net.home import Home
-from greyshare.net.identity import DER, Identity, Role, host_name, read_identity
+from greyshare.net.identity import DER, MALFORMED, Identity, Role, host_name, read_identity
 from greyshare.net.settings import Contact
 from greyshare.net.stall import StallTimer
 from greyshare.net.status import UnreachableError, from_status
@@ -97,7 +97,7 @@ class Link:
         described = self.call(node.Describe, node_pb2.DescribeRequest(), seconds)
         ours = [each.public_bytes(DER) for each in self._home.trust.revocation_lists]
         for theirs in set(described.revocation_lists) - set(ours):
-            with suppress(ValueError, GreyshareError):  # another root's, or a read-only home
+            with suppress(*MALFORMED, GreyshareError):  # another root's, or a read-only home
                 self._home.adopt(x509.load_der_x509_crl(theirs))
         try:
             identity = read_identity(described.certificate)

@@ -18,7 +18,7 @@ from greyshare import __version__
 from greyshare.errors import GreyshareError, InputError
 from greyshare.net.guard import Access, Context, Guard
 from greyshare.net.home import Home
-from greyshare.net.identity import DER, Role
+from greyshare.net.identity import DER, MALFORMED, Role
 from greyshare.net.logs import log, log_bug
 from greyshare.net.participants import Participants, to_faults
 from greyshare.net.settings import split_address
@@ -149,7 +149,7 @@ class _Node(node_pb2_grpc.NodeServiceServicer):
     ) -> node_pb2.UpdateRevocationsResponse:
         try:
             revocations = x509.load_der_x509_crl(request.revocation_list)
-        except ValueError:
+        except MALFORMED:
             raise InputError("That is not a revocation list. Send one in DER.") from None
         number = self._home.adopt(revocations)
         onward = node_pb2.UpdateRevocationsRequest(revocation_list=request.revocation_list)
