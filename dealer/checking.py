@@ -2,7 +2,7 @@
 
 from dealer.catalogue import COMMIT, RETIRE, Catalogue, Deal
 from dealer.upkeep import Upkeep
-from greyshare.errors import ShareError, UnknownNameError
+from greyshare.errors import ShareError, UnknownNameError, VerificationError
 from greyshare.net.participants import ParticipantLink, Participants, to_faults
 from greyshare.net.v1 import dealer_pb2 as pb
 from greyshare.net.v1.participant_pb2 import FindSharesResponse, VerifyRequest
@@ -41,7 +41,9 @@ def check(
 
     verdicts, silent = participants.each(found, verify)
     for name, error in (failures | silent).items():
-        verdicts[name] = pb.SHARE_HEALTH_UNREACHABLE, str(error)
+        broken = isinstance(error, VerificationError)
+        health = pb.SHARE_HEALTH_DAMAGED if broken else pb.SHARE_HEALTH_UNREACHABLE
+        verdicts[name] = health, str(error)
     leftovers = {
         errand.participant: "It has yet to erase an earlier share. The dealer keeps trying."
         for errand in errands

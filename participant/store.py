@@ -11,6 +11,7 @@ from greyshare.errors import (
     GreyshareError,
     InputError,
     RefusedError,
+    ShareError,
     UnavailableError,
     UnknownNameError,
 )
@@ -26,17 +27,20 @@ from participant.schema import MIGRATIONS, keeper, pieces, retirements, shares
 from participant.stored import (
     COMMITTED,
     ERASING,
+    KEY_PADDING,
     RECEIVING,
     STAGED,
     StoredShare,
     Upload,
     audit_fields,
+    read_signed,
 )
 from participant.vault import StorageKey
 
 Rows = Sequence[sa.Row[*tuple[Any, ...]]]
 
 _ERASE_BATCH = 8  # pieces to a commit, so that erasing needs little room on a full disk
+_SPARE_BYTES = 64 << 20  # left free, because releasing and erasing both need to write
 _HOLDINGS = sa.select(*shares.c["deal_id", "state", "owner", "epoch", "signed_manifest"]).where(
     shares.c.signed_manifest.is_not(None)
 )
@@ -95,7 +99,7 @@ class Store:
                     epoch=draft.epoch,
                     size=size,
                     updated=time.time(),
-                    wrapped_key=wrapped,
+                    wrapped_key=KEY_PADDING + wrapped,
                 )
             )
         try:
@@ -142,7 +146,9 @@ class Store:
                         statement=statement,
                     )
                 )
-            self._doom(connection, event, _is(shares, *secret), shares.c.epoch <= below_epoch - 1)
+            filed = _is(shares, *secret) & (shares.c.epoch <= below_epoch - 1)
+            signed = shares.c.deal_id.in_(_signed_as(connection, secret, below_epoch))
+            self._doom(connection, event, filed | signed)
         self._finish_erasing()
 
     def erase(self, event: str, *which: sa.ColumnElement[bool]) -> None:
@@ -198,6 +204,12 @@ class Store:
                 f"allowed, and this share takes {size_text(size)}. "
                 "Delete a secret, or raise its max_storage_bytes."
             )
+        coming = sa.select(sa.func.sum(shares.c.size)).where(shares.c.state == RECEIVING)
+        if not self.database.has_room(size + int(connection.scalar(coming) or 0) + _SPARE_BYTES):
+            raise UnavailableError(
+                f"Its disk is too full to take {size_text(size)} and keep "
+                f"{size_text(_SPARE_BYTES)} free. Make room there."
+            )
 
     def _doom(self, connection: sa.Connection, event: str, *which: sa.ColumnElement[bool]) -> None:
         """Destroy the shares' keys at once. Their pieces can then go a few at a time."""
@@ -227,6 +239,21 @@ class Store:
 
 def _is(table: sa.Table, owner: str, name: str, secret_id: bytes) -> sa.ColumnElement[bool]:
     return sa.and_(table.c.owner == owner, table.c.name == name, table.c.secret_id == secret_id)
+
+
+def _signed_as(
+    connection: sa.Connection, secret: tuple[str, str, bytes], below_epoch: int
+) -> list[bytes]:
+    """The deals that a retirement covers by their manifests, in case a plain column is damaged."""
+    _, name, secret_id = secret
+    alike = _HOLDINGS.where((shares.c.name == name) | (shares.c.secret_id == secret_id))
+    covered = []
+    for row in connection.execute(alike).all():
+        with suppress(ShareError):
+            held = Manifest.parse(read_signed(row.signed_manifest).manifest)
+            if (held.owner, held.name, held.secret_id) == secret and held.epoch < below_epoch:
+                covered.append(row.deal_id)
+    return covered
 
 
 def _retired_below(connection: sa.Connection, owner: str, name: str, secret_id: bytes) -> int:

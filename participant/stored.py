@@ -18,6 +18,11 @@ from participant.vault import ShareKey, StorageKey
 
 RECEIVING, STAGED, COMMITTED, ERASING = "receiving", "staged", "committed", "erasing"
 
+# SQLite moves a row's first 64 KiB from page to page, and even secure_delete leaves stale copies.
+# What lies beyond stays where it was written until it is zeroed, so a wrapped key goes after this.
+KEY_PADDING = bytes(1 << 16)
+WRAPPED_KEY_BYTES = 60
+
 _OPENING_SLOT = 1 << 32  # past every piece's number
 _BATCH = 4  # pieces to a commit: few enough that other writers barely wait
 _PIECE = sa.select(pieces.c.sealed).where(
@@ -110,7 +115,7 @@ class StoredShare:
             raise ShareError("its row does not match its manifest")
         if not isinstance(row.wrapped_key, bytes):
             raise ShareError("its key is damaged")
-        self._key = storage.share_key(manifest.deal_id, row.wrapped_key)
+        self._key = storage.share_key(manifest.deal_id, row.wrapped_key[-WRAPPED_KEY_BYTES:])
         opened = self._key.unseal(
             _OPENING_SLOT, row.signed_manifest, row.sealed_opening, "its header"
         )

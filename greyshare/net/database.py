@@ -1,6 +1,7 @@
 """A service's database: SQLite or PostgreSQL, durable, migrated, and with one writer at a time."""
 
 import os
+import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,12 +10,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from greyshare.errors import GreyshareError, InputError, UnavailableError
+from greyshare.errors import GreyshareError, InputError, UnavailableError, VerificationError
 from greyshare.net.home import Home
 from greyshare.text import plain
 
 _WAIT_SECONDS = 20
+_SCRUB_SECONDS = 2  # writers wait meanwhile, and a recovery needs to write
 _WRITER_LOCK = 0x67726579  # any number, the same in every process
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
 _PRAGMAS = (
     "page_size=65536",  # must come before the journal mode
     "journal_mode=WAL",
@@ -51,6 +54,7 @@ class Database:
     def __init__(self, url: sa.URL, migrations: Path) -> None:
         self._sqlite = url.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(url) if self._sqlite else _postgres_engine(url)
+        self._folder = Path(str(url.database)).parent
         self._label = plain(url.database)
         self._writing = threading.Lock()  # fairer than SQLite's own polling
         self._migrate(migrations)
@@ -58,6 +62,8 @@ class Database:
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
         with self._transaction("BEGIN" if self._sqlite else None) as connection:
+            if self._sqlite:  # or a check could pass on pages cached before the file was damaged
+                connection.exec_driver_sql("PRAGMA shrink_memory")
             yield connection
 
     @contextmanager
@@ -71,11 +77,20 @@ class Database:
         """Empty SQLite's log, which still holds the pages that deleted rows were on."""
         if self._sqlite:
             with self._writing, self._transaction(None) as connection:
-                if connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").one()[0]:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout={1000 * _SCRUB_SECONDS}")
+                try:
+                    busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").one()[0]
+                finally:
+                    connection.exec_driver_sql(f"PRAGMA busy_timeout={1000 * _WAIT_SECONDS}")
+                if busy:
                     raise UnavailableError(
                         "A reader is holding the database's log open, so erased rows may remain "
                         "in it. Close that reader; erasing will be tried again."
                     )
+
+    def has_room(self, size: int) -> bool:
+        """Whether SQLite's disk has that many bytes free. A server's disk cannot be seen."""
+        return not self._sqlite or shutil.disk_usage(self._folder).free >= size
 
     def close(self) -> None:
         self._engine.dispose()
@@ -90,6 +105,10 @@ class Database:
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             # Later lines, and the text of a decoding error, may quote a row.
             reason = str(getattr(error, "orig", "no connection is free")).partition("\n")[0]
+            if getattr(getattr(error, "orig", None), "sqlite_errorname", "").startswith(_DAMAGE):
+                raise VerificationError(
+                    f"The database {self._label} is damaged. Restore it, or move it aside."
+                ) from None
             raise UnavailableError(
                 f"The database {self._label} failed: {plain(reason.partition(' with text')[0])}. "
                 "Check its disk and its server, and try again."
@@ -134,6 +153,8 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
+        # One damaged letter must not fail every query that meets its row.
+        connection.text_factory = lambda data: data.decode(errors="replace")
         for pragma in _PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
 
