@@ -1,7 +1,8 @@
 """The catalogue: what was dealt, each decision, and who has yet to hear of it.
 
 A deal goes from dealing to committed or to aborted, once, and from committed to retired. Each step
-is a compare-and-set, so replicas and restarts cannot disagree.
+is a compare-and-set, so replicas and restarts cannot disagree. Only a participant that has
+committed a deal overrules an abort.
 """
 
 import time
@@ -9,9 +10,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
+from google.protobuf.message import DecodeError
 
 from dealer.schema import MIGRATIONS, deals, errands, retirements
-from greyshare.errors import NameInUseError, UnknownNameError
+from greyshare.errors import NameInUseError, ShareError, UnknownNameError, VerificationError
 from greyshare.net.database import Database, database_url
 from greyshare.net.home import Home
 from greyshare.net.statements import Retirement
@@ -45,7 +47,15 @@ class Deal:
 
     @property
     def signed(self) -> SignedManifest:
-        return SignedManifest.FromString(self.signed_manifest or b"")
+        try:
+            signed = SignedManifest.FromString(self.signed_manifest or b"")
+            Manifest.parse(signed.manifest)
+        except (DecodeError, ShareError):
+            raise VerificationError(
+                "The dealer's catalogue is damaged. Stop the dealer, move the catalogue aside, "
+                "and run `greyshare dealer rebuild`."
+            ) from None
+        return signed
 
     @property
     def manifest(self) -> Manifest:
@@ -107,10 +117,15 @@ class Catalogue:
             return _commit(connection, deal_id, signed)
 
     def adopt(self, manifest: Manifest, signed: SignedManifest) -> None:
-        """Record a deal that some participant has committed, if this catalogue lacks it."""
+        """Record a deal that some participant has committed, if this catalogue lacks it.
+
+        An old copy of the catalogue may even have aborted it, while its holders were away.
+        """
         with self.database.write() as connection:
             if not _deals(connection, deals.c.deal_id == manifest.deal_id):
                 _insert(connection, manifest, "", 0)
+            mistaken = deals.c.deal_id == manifest.deal_id, deals.c.state == ABORTED
+            connection.execute(deals.update().where(*mistaken).values(state=DEALING))
             _commit(connection, manifest.deal_id, signed)
 
     def abort(self, deal_id: bytes, *, only_lapsed: bool = False) -> None:
@@ -218,7 +233,10 @@ def replaced(name: str) -> UnknownNameError:
 
 
 def _newest_first(found: Iterable[Deal]) -> list[Deal]:
-    return sorted(found, key=lambda deal: (deal.epoch, deal.created), reverse=True)
+    """By secret and then by epoch, since the epochs of two secrets cannot be compared."""
+    listed = sorted(found, key=lambda deal: deal.created)
+    latest = {deal.secret_id: place for place, deal in enumerate(listed)}
+    return sorted(listed, key=lambda deal: (latest[deal.secret_id], deal.epoch))[::-1]
 
 
 def _named(table: sa.Table, owner: str, name: str) -> Condition:

@@ -39,8 +39,7 @@ class Distribution:
         self._home, self._catalogue, self._upkeep = home, catalogue, upkeep
         self._participants, self._requests = participants, requests
 
-    def run(self, owner: str, leased: set[bytes]) -> Iterator[pb.DealResponse]:
-        """`leased` holds the deals whose leases this dealer keeps renewing."""
+    def run(self, owner: str) -> Iterator[pb.DealResponse]:
         start = self._next("start").start
         statements.check_request_id(start.request_id)
         draft = self._draft(owner, start)
@@ -48,7 +47,7 @@ class Distribution:
         if isinstance(reserved, SignedManifest):
             yield self._commit(reserved)
             return
-        leased.add(reserved.deal_id)
+        self._upkeep.leased.add(reserved.deal_id)
         try:
             signed = yield from self._stage(reserved)
             if not self._catalogue.commit(reserved.deal_id, signed):
@@ -59,7 +58,7 @@ class Distribution:
                 raise UnavailableError(f"{error} {_NOTHING_STORED}") from None
             raise
         finally:
-            leased.discard(reserved.deal_id)
+            self._upkeep.leased.discard(reserved.deal_id)
         yield self._commit(signed)
 
     def _draft(self, owner: str, start: pb.DealRequest.Start) -> Manifest:
@@ -109,7 +108,7 @@ class Distribution:
         while not isinstance(other := self._catalogue.begin(draft, request_id), Manifest):
             if other.state == COMMITTED:
                 return other.signed
-            if other.lease_until <= time.time():
+            if other.lease_until <= time.time() and other.deal_id not in self._upkeep.leased:
                 self._upkeep.settle(self._participants, other)
             elif time.monotonic() > deadline:
                 raise BusyError(f"'{draft.name}' is being dealt right now. Wait for that to end.")

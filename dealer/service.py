@@ -45,11 +45,10 @@ class Dealer(rpc.DealerServiceServicer):
     def __init__(self, home: Home) -> None:
         self._home = home
         self._catalogue = Catalogue(home)
-        self._leased: set[bytes] = set()
         self.upkeep = Upkeep(home, self._catalogue)
 
     def renew_leases(self) -> None:
-        if leased := list(self._leased):
+        if leased := list(self.upkeep.leased):
             self._catalogue.renew(leased)
 
     def Deal(
@@ -57,7 +56,7 @@ class Dealer(rpc.DealerServiceServicer):
     ) -> Iterator[pb.DealResponse]:
         with Participants(self._home) as participants:
             deal = Distribution(self._home, self._catalogue, self.upkeep, participants, requests)
-            yield from deal.run(caller_of(context).name, self._leased)
+            yield from deal.run(caller_of(context).name)
 
     def ListParticipants(
         self, request: pb.ListParticipantsRequest, context: Context

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from dealer.catalogue import ABORT, COMMIT, COMMITTED, DEALING, Catalogue, Deal, Errand
+from dealer.catalogue import ABORT, ABORTED, COMMIT, COMMITTED, DEALING, Catalogue, Deal, Errand
 from greyshare.errors import (
     GreyshareError,
     InputError,
@@ -30,6 +30,8 @@ _MOST_PAGES = 10_000
 class Upkeep:
     def __init__(self, home: Home, catalogue: Catalogue) -> None:
         self._home, self._catalogue = home, catalogue
+        self.leased: set[bytes] = set()
+        """The deals that this dealer is running, and whose leases it keeps renewing."""
         self._surveyed: dict[str, float] = {}
         self._outstanding: set[Errand] = set()
         self._reported: dict[str, str] = {}
@@ -68,7 +70,8 @@ class Upkeep:
                     raise
                 except GreyshareError as error:
                     failure = error
-                    if isinstance(error, UnknownNameError | VerificationError):
+                    lost = isinstance(error, UnknownNameError | VerificationError)
+                    if lost and errand.action == COMMIT:
                         done.append(errand)  # the share is gone or damaged: asking again is no use
             if failure:
                 raise failure
@@ -92,8 +95,9 @@ class Upkeep:
         """Settle lapsed deals, and run the errands that their own dealer has not."""
         with Participants(self._home) as participants:
             for deal in self._catalogue.lapsed():
-                with suppress(GreyshareError):
-                    self.settle(participants, deal)
+                if deal.deal_id not in self.leased:  # or this dealer is only slow
+                    with suppress(GreyshareError):
+                        self.settle(participants, deal)
             before, self._outstanding = self._outstanding, set(self._catalogue.errands())
             _, failures = self.deliver(participants, before & self._outstanding)
         now = {name: str(error) for name, error in failures.items()}
@@ -120,18 +124,20 @@ class Upkeep:
         for statement in shown:
             with suppress(RefusedError, InputError):  # a participant's word alone is nothing
                 word = statements.read_retirement(statement, self._home.trust, to_erase=True)
+                # Or one participant, with an owner's old key, could have the others erase.
+                self._home.trust.check(word.signer)
                 self._catalogue.retire(word, resend=False)
 
     def _learn_holdings(self, participant: str, holdings: Sequence[pb.Holding]) -> None:
         states = self._catalogue.states([holding.deal_id for holding in holdings])
         for holding in holdings:
             state = states.get(holding.deal_id)
-            if state in (None, DEALING):
-                # A staged share with no decision is left alone: it may be committed elsewhere.
-                if holding.committed:
-                    with suppress(VerificationError):
-                        manifest = statements.read_manifest(holding.manifest, self._home.trust)
-                        self._catalogue.adopt(manifest, holding.manifest)
+            if holding.committed and state in (None, DEALING, ABORTED):
+                with suppress(VerificationError):
+                    manifest = statements.read_manifest(holding.manifest, self._home.trust)
+                    self._catalogue.adopt(manifest, holding.manifest)
+            elif state in (None, DEALING):
+                continue  # a staged share with no decision may be committed elsewhere
             elif not (state == COMMITTED and holding.committed):
                 self._catalogue.remind(holding.deal_id, participant)
 

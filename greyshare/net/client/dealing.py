@@ -38,6 +38,7 @@ class Offer:
         self._home, self._picture, self._terms, self._progress = home, picture, terms, progress
         self._request_id = statements.new_request_id()
         self._signed: dict[bytes, Manifest] = {}
+        self._in_doubt = False
 
     def deal(self) -> Manifest:
         try:
@@ -45,8 +46,14 @@ class Offer:
         except UnreachableError as error:
             outcome = _UNKNOWN_OUTCOME if self._signed else "Nothing was stored."
             raise UnavailableError(f"{error} {outcome}") from None
+        except UnavailableError as error:
+            if self._in_doubt:  # this dealer can speak only for its own try
+                reason = str(error).replace(" Nothing was stored.", "")
+                raise UnavailableError(f"{reason} {_UNKNOWN_OUTCOME}") from None
+            raise
 
     def _attempt(self, link: Link) -> Manifest:
+        self._in_doubt = bool(self._signed)
         signature: SimpleQueue[Signature | None] = SimpleQueue()
         stub = DealerServiceStub(link.channel)
         answers = link.stream(lambda: stub.Deal(self._requests(signature)), patience(self._home))
