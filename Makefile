@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-deploy lint lint-js stubs fuzz bench clean
+.PHONY: demo test test-deploy test-oldest lint lint-js stubs fuzz bench soak clean
 
 demo: $(VENV)/.run
 	$(BIN)/greyshare demo $(IMAGE) --force
@@ -13,6 +13,14 @@ test: $(VENV)/.dev
 # These need the system packages that .ci/run installs.
 test-deploy: $(VENV)/.dev $(VENV)/.deploy
 	$(BIN)/pytest -q -m system
+
+# The same tests as `test`, with each dependency held at its lower bound.
+OLDEST = build/oldest
+test-oldest:
+	mkdir -p $(OLDEST)
+	grep -oE '[A-Za-z][][A-Za-z-]*>=[0-9.]+' pyproject.toml | sed 's/\[.*\]//; s/>=/==/' \
+		> $(OLDEST)/bounds.txt
+	PIP_CONSTRAINT=$(OLDEST)/bounds.txt $(MAKE) test VENV=$(OLDEST)
 
 lint: $(VENV)/.dev $(VENV)/.lint
 	$(BIN)/ruff check
@@ -25,7 +33,7 @@ lint: $(VENV)/.dev $(VENV)/.lint
 
 # This needs Node.js 20.19 or later.
 lint-js: node_modules/.stamp
-	node_modules/.bin/eslint --max-warnings 0 greyshare/page
+	node_modules/.bin/eslint --max-warnings 0 greyshare/page examples/node
 
 node_modules/.stamp: package.json
 	npm install --no-package-lock --no-audit --no-fund --ignore-scripts
@@ -39,7 +47,10 @@ fuzz: $(VENV)/.fuzz
 	$(BIN)/python -m tests.shares.fuzz -max_total_time=$(FUZZ_SECONDS)
 
 bench: $(VENV)/.run
-	$(BIN)/python -m benchmarks.compare
+	$(BIN)/python -m benchmarks.speed
+
+soak: $(VENV)/.run
+	$(BIN)/python -m benchmarks.soak
 
 clean:
 	rm -rf $(VENV) build dist greyshare-demo *.egg-info

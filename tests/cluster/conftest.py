@@ -3,6 +3,11 @@ from contextlib import closing
 
 import pytest
 
+from greyshare.net.database import Database, sqlite_url
+from participant.schema import MIGRATIONS
+from participant.store import Store
+from participant.vault import StorageKey
+from tests.support import postgres
 from tests.support.cluster import Cluster
 
 _numbers = itertools.count()
@@ -14,17 +19,49 @@ def _shared(tmp_path_factory):
         yield cluster
 
 
+@pytest.fixture(scope="session")
+def _shared_trio(tmp_path_factory):
+    with closing(Cluster(tmp_path_factory.mktemp("trio"), 3, rigged=True)) as cluster:
+        yield cluster
+
+
+def _lend(cluster):
+    cluster.heal()
+    marks = {name: len(cluster.log(name)) for name in cluster.ports}
+    yield cluster
+    for name, mark in marks.items():
+        assert " bug " not in cluster.log(name)[mark:]
+
+
 @pytest.fixture
 def cluster(_shared):
     """Five participants, shared between tests because starting them is slow. All are running."""
-    _shared.heal()
-    marks = {name: len(_shared.log(name)) for name in _shared.ports}
-    yield _shared
-    for name, mark in marks.items():
-        assert " bug " not in _shared.log(name)[mark:]
+    yield from _lend(_shared)
+
+
+@pytest.fixture
+def trio(_shared_trio):
+    """Three participants that take traps. Leave it settled, or an errand may spring the next."""
+    yield from _lend(_shared_trio)
 
 
 @pytest.fixture
 def name():
     """A secret's name that no other test uses."""
     return f"secret-{next(_numbers)}"
+
+
+@pytest.fixture
+def url(tmp_path):
+    """An empty database, on PostgreSQL if TEST_POSTGRES_URL is set."""
+    if postgres.server_url():
+        with postgres.fresh_database() as fresh:
+            yield fresh
+    else:
+        yield sqlite_url(tmp_path / "shares.db")
+
+
+@pytest.fixture
+def store(url):
+    with closing(Database(url, MIGRATIONS)) as database:
+        yield Store(database, StorageKey.generate(), "p1", 1 << 30)

@@ -11,6 +11,7 @@ import time
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import sqlalchemy as sa
 
 from dealer import schema as dealer_schema
@@ -24,12 +25,14 @@ from greyshare.net.identity import Role
 from greyshare_cli.homes import enrol, init_cluster, node_names
 from participant import schema
 from tests.support import cli, postgres, sabotage
+from tests.support.dealing import quantised
 
 ROOT = Path(__file__).parents[2]
 
 # Short enough that tests need not wait long for a lease or a chore.
 QUICK = {"lease_seconds": 2}
 
+_CACHED = {"PYTHONDONTWRITEBYTECODE": ""}  # or each of many starts compiles the product again
 _taken = set()
 
 
@@ -45,12 +48,13 @@ def free_port():
 
 def eventually(condition, seconds=60):
     """The first true value of `condition`, which may raise GreyshareError until then."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.05
     while time.monotonic() < deadline:
         with suppress(GreyshareError):
             if value := condition():
                 return value
-        time.sleep(0.05)
+        time.sleep(pause)
+        pause = min(1.3 * pause, 0.3)
     value = condition()
     assert value, f"still false after {seconds} s"
     return value
@@ -59,16 +63,16 @@ def eventually(condition, seconds=60):
 class Cluster:
     """Each node is a process, named as its home is. TEST_POSTGRES_URL replaces SQLite."""
 
-    def __init__(self, folder, n):
+    def __init__(self, folder, n, rigged=False, sqlite=False):
         self.folder = Path(folder)
         self.ports = {name: free_port() for name in node_names(n)}
         self.participants = node_names(n)[2:]
         self.processes = {}
         self._altered = set()
-        self._rigged = set()
+        self._rigged = set(self.ports if rigged else ())
         self._databases = ExitStack()
         init_cluster(self.folder, self.ports)
-        for name in ("dealer", *self.participants) if postgres.server_url() else ():
+        for name in ("dealer", *self.participants) if postgres.server_url() and not sqlite else ():
             url = self._databases.enter_context(postgres.fresh_database())
             with (self.folder / name / "config.toml").open("a") as config:
                 config.write(f"database = {json.dumps(url.render_as_string(False))}\n")
@@ -96,7 +100,7 @@ class Cluster:
                     stdout=log,
                     stderr=log,
                     cwd=ROOT,
-                    env=cli.environment(**env),
+                    env=cli.environment(**env, **_CACHED),
                 )
             if settings or launcher:
                 self._altered.add(name)
@@ -156,7 +160,7 @@ class Cluster:
         return subprocess.Popen(
             [sys.executable, *command, "--home", self.folder / home],
             cwd=ROOT,
-            env=cli.environment(),
+            env=cli.environment(**_CACHED),
         )
 
     def heal(self):
@@ -172,9 +176,7 @@ class Cluster:
     @contextmanager
     def database(self, name):
         """A write transaction on a node's database, whether or not the node is running."""
-        home = self.home(name)
-        is_dealer = home.credentials.identity.role is Role.DEALER
-        file, tables = ("catalogue.db", dealer_schema) if is_dealer else ("shares.db", schema)
+        home, (file, tables) = self.home(name), self._storage(name)
         with (
             closing(Database(database_url(home, file), tables.MIGRATIONS)) as database,
             database.write() as connection,
@@ -196,6 +198,45 @@ class Cluster:
         with self.database(name) as connection:
             return sorted(map(tuple, connection.execute(query)))
 
+    def settles(self, secret, epochs, holders=None):
+        """Wait until the holders have just these epochs, committed, and the dealer is done."""
+        expected = [(epoch, "committed") for epoch in epochs]
+        for name in holders or self.participants:
+            eventually(lambda name=name: self.held(name, secret) == expected)
+
+        def is_done():
+            rows = self.rows("dealer", secret)
+            states = [row["state"] for row in rows[dealer_schema.deals]]
+            return not rows[dealer_schema.errands] and "dealing" not in states
+
+        eventually(is_done)
+
+    def recovers(self, secret, grey, **options):
+        """Recover, and insist on the exact picture."""
+        recovered = self.client.recover(secret, **options)
+        assert np.array_equal(recovered.picture, quantised(grey, recovered.manifest.levels))
+        return recovered
+
+    def statuses(self, secret):
+        return [share.status for share in self.client.check(secret).shares]
+
+    def rows(self, name, secret):
+        """A copy of what a node keeps about a secret, by table."""
+        with self.database(name) as connection:
+            return {
+                table: [row._asdict() for row in connection.execute(table.select().where(which))]
+                for table, which in self._about(name, secret).items()
+            }
+
+    def restore(self, name, secret, rows=None):
+        """Put back a copy from `rows`, as restoring a backup would. With none, the node forgets."""
+        with self.database(name) as connection:
+            for table, which in reversed(self._about(name, secret).items()):
+                connection.execute(table.delete().where(which))
+            for table, kept in (rows or {}).items():
+                if kept:
+                    connection.execute(table.insert(), kept)
+
     def person(self, name, **signing):
         """Enrol another person, and give their home's path."""
         services = {
@@ -211,6 +252,19 @@ class Cluster:
 
     def log(self, name):
         return (self.folder / name / "serve.log").read_text()
+
+    def _storage(self, name):
+        is_dealer = self.home(name).credentials.identity.role is Role.DEALER
+        return ("catalogue.db", dealer_schema) if is_dealer else ("shares.db", schema)
+
+    def _about(self, name, secret):
+        tables = self._storage(name)[1]
+        named = (table for table in tables.metadata.sorted_tables if "secret_id" in table.c)
+        about = {table: table.c.name == secret for table in named}
+        if tables is dealer_schema:
+            return about | {tables.errands: tables.errands.c.name == secret}
+        deals = sa.select(schema.shares.c.deal_id).where(about[schema.shares])
+        return about | {schema.pieces: schema.pieces.c.deal_id.in_(deals)}
 
     def _trap_file(self, name):
         return self.folder / f"{name}.trap"

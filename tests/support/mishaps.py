@@ -1,0 +1,63 @@
+"""Deeds for `Cluster.sabotaged`. Each runs inside a node, in place of the function it is given."""
+
+import os
+import resource
+import shutil
+import sys
+from functools import partial
+from unittest.mock import patch
+
+from tests.support.sabotage import die_after, die_before
+
+
+def die_once_recorded(retire, catalogue, word, *, resend):
+    """For `Catalogue.retire`, which a survey calls too, but without `resend`."""
+    (partial(die_after, retire) if resend else retire)(catalogue, word, resend=resend)
+
+
+def die_once_keyless(retire, store, *args):
+    """For `Store.retire`: the share's key is gone, and its pieces are not."""
+    store._finish_erasing = partial(die_before, None)
+    retire(store, *args)
+
+
+def forbid_new_files(real, *args):
+    """From now on it is a bug for Python to open a file for writing. SQLite opens its own."""
+
+    def audit(event, details):
+        if event == "open" and details[2] & (os.O_WRONLY | os.O_RDWR):
+            raise RuntimeError("a file was opened for writing")
+
+    sys.dont_write_bytecode = True
+    sys.addaudithook(audit)
+    return real(*args)
+
+
+def limit_files(real, *args):
+    """From now on the kernel refuses to let any file grow past 2 MiB."""
+    _limit_files(2 << 20)
+    return real(*args)
+
+
+def unlimit_files(real, *args):
+    _limit_files(resource.getrlimit(resource.RLIMIT_FSIZE)[1])
+    return real(*args)
+
+
+def see_little_room(real, *args):
+    usage = shutil.disk_usage(".")._replace(free=10 << 20)
+    with patch("shutil.disk_usage", return_value=usage):
+        return real(*args)
+
+
+def send_wrong_data(fill, piece, layout, participant, number, data):
+    fill(piece, layout, participant, number, bytes([data[0] ^ 1]) + data[1:])
+
+
+def send_wrong_label(fill, piece, *args):
+    fill(piece, *args)
+    piece.index += 1
+
+
+def _limit_files(size):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
