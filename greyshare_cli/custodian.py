@@ -175,10 +175,13 @@ def backup(out: Path, force: bool, home: Path, as_json: bool) -> None:
 @options.as_json
 def restore(file: Path, home: Path, as_json: bool) -> None:
     """Bring back from a backup the shares that are missing or damaged. Nothing newer is lost."""
+    from greyshare.net.identity import Role
     from participant.backup import restore
+    from participant.vault import StorageKey
 
     opened = _home(home)
-    copied = restore(_store(opened), file, opened.path)
+    opened.require(Role.PARTICIPANT)
+    copied = restore(opened, StorageKey.load(opened.path, lambda: _passphrase(opened)), file)
     _report_copied(copied, f"Restored {count_text(copied.shares, 'share')}.", as_json)
 
 
@@ -217,12 +220,13 @@ def _home(path: Path) -> "Home":
 def _store(home: "Home") -> "Store":
     from participant.store import open_store
 
-    def passphrase() -> str:
-        if home.settings.passphrase_file:
-            return _read_passphrase(home.path / Path(home.settings.passphrase_file).expanduser())
-        return _ask("Passphrase", "Name a file that holds it in the passphrase_file setting.")
+    return open_store(home, lambda: _passphrase(home))
 
-    return open_store(home, passphrase)
+
+def _passphrase(home: "Home") -> str:
+    if home.settings.passphrase_file:
+        return _read_passphrase(home.path / Path(home.settings.passphrase_file).expanduser())
+    return _ask("Passphrase", "Name a file that holds it in the passphrase_file setting.")
 
 
 def _consent(path: Path) -> "Consent":

@@ -12,17 +12,20 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from greyshare.errors import InputError, RefusedError, ShareError
+from greyshare.errors import InputError, RefusedError, ShareError, VerificationError
 from greyshare.net.database import Database, sqlite_url
+from greyshare.net.home import Home
 from greyshare.output import Output
 from greyshare.text import plain
 from participant import audit, schema
-from participant.schema import MIGRATIONS, retirements, shares
-from participant.store import Store
+from participant.schema import MIGRATIONS, keeper, retirements, shares
+from participant.store import Store, open_database
 from participant.stored import COMMITTED, StoredShare
+from participant.vault import STORAGE_KEY, StorageKey
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _PAGE = 1000
+_NO_LIMIT = 1 << 62
 
 
 @dataclass
@@ -38,25 +41,53 @@ def back_up(store: Store, path: Path, force: bool) -> Copied:
         file = output.create(path)
         with _scratch(path.parent) as scratch:
             with closing(Database(sqlite_url(scratch), MIGRATIONS)) as database:
-                copied = _merge(store, Store(database, store.key, store.name, 1 << 62), log=False)
+                saved = Store(database, store.key, store.name, _NO_LIMIT)
+                copied = _merge(store, saved, log=False)
                 database.scrub()
             with scratch.open("rb") as finished:
                 shutil.copyfileobj(finished, file)
     return copied
 
 
-def restore(store: Store, path: Path, home: Path) -> Copied:
+def restore(home: Home, key: StorageKey, path: Path) -> Copied:
     """Add what is missing or damaged here and is not retired. Safe while serving."""
-    with _scratch(home) as scratch:
-        try:
-            with path.open("rb") as file:
-                if file.read(len(_SQLITE_MAGIC)) != _SQLITE_MAGIC:
-                    raise InputError(f"{plain(path)} is not a backup. Give one from `backup`.")
-        except OSError as error:
-            raise InputError(f"Cannot read {plain(path)}: {error.strerror}. Check it.") from None
-        shutil.copyfile(path, scratch)  # opening may migrate it, and the backup must not change
-        with closing(Database(sqlite_url(scratch), MIGRATIONS)) as database:
-            return _merge(Store(database, store.key, store.name, 1 << 62), store, log=True)
+    with _scratch(home.path) as scratch, closing(_open_backup(path, scratch)) as saved:
+        # Before the home's database is opened, since a new one is bound to the first key it sees.
+        with saved.read() as connection:
+            maker = connection.execute(keeper.select()).first()
+        if maker is None:
+            raise _not_a_backup(path)
+        if maker.name != home.name:
+            raise InputError(
+                f"{plain(path)} is a backup of {plain(maker.name)}, not {home.name}. "
+                "Restore it in that participant's home."
+            )
+        if maker.key_id != key.id:
+            raise InputError(
+                f"{plain(path)} was made under another {STORAGE_KEY}. "
+                "Put that one in a home that holds no shares, and restore there."
+            )
+        with closing(open_database(home)) as database:
+            store = Store(database, key, home.name, home.settings.max_storage_bytes)
+            return _merge(Store(saved, key, home.name, _NO_LIMIT), store, log=True)
+
+
+def _open_backup(path: Path, scratch: Path) -> Database:
+    try:
+        with path.open("rb") as file:
+            if file.read(len(_SQLITE_MAGIC)) != _SQLITE_MAGIC:
+                raise _not_a_backup(path)
+    except OSError as error:
+        raise InputError(f"Cannot read {plain(path)}: {error.strerror}. Check it.") from None
+    shutil.copyfile(path, scratch)  # opening may migrate it, and the backup must not change
+    try:
+        return Database(sqlite_url(scratch), MIGRATIONS)
+    except VerificationError:
+        raise InputError(f"{plain(path)} is damaged or cut short. Use another copy.") from None
+
+
+def _not_a_backup(path: Path) -> InputError:
+    return InputError(f"{plain(path)} is not a backup. Give one from `participant backup`.")
 
 
 @contextmanager
@@ -83,6 +114,8 @@ def _merge(source: Store, target: Store, log: bool) -> Copied:
         except ShareError as error:
             if source.holds(deal_id):  # otherwise it was erased while it was being read
                 copied.damaged.append(f"The share of '{name}' was left out: {error}.")
+        except VerificationError:  # the other shares may lie on whole pages
+            copied.damaged.append(f"The share of '{name}' was left out: a database is damaged.")
     if log:
         with target.database.write() as connection:
             audit.record(connection, "restored", shares=copied.shares)
