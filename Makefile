@@ -10,9 +10,11 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-# These need the system packages that .ci/run installs.
+# These need root, a PostgreSQL server, and the system packages that .ci/run installs.
 test-deploy: $(VENV)/.dev $(VENV)/.deploy
+	@: $${TEST_POSTGRES_URL:?must name a PostgreSQL server. See CONTRIBUTING.md}
 	$(BIN)/pytest -q -m system
+	$(BIN)/pytest -q -n auto --maxprocesses 4 tests/cluster
 
 # The same tests as `test`, with each dependency held at its lower bound.
 OLDEST = build/oldest

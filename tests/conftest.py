@@ -1,4 +1,14 @@
+import os
+
+import pytest
 from hypothesis import settings
 
 settings.register_profile("greyshare", derandomize=True, database=None, deadline=None)
 settings.load_profile("greyshare")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nA test was skipped, which CI does not allow.", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
