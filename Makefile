@@ -22,7 +22,11 @@ test-oldest:
 	mkdir -p $(OLDEST)
 	grep -oE '[A-Za-z][][A-Za-z-]*>=[0-9.]+' pyproject.toml | sed 's/\[.*\]//; s/>=/==/' \
 		> $(OLDEST)/bounds.txt
-	PIP_CONSTRAINT=$(OLDEST)/bounds.txt $(MAKE) test VENV=$(OLDEST)
+	PIP_CONSTRAINT=$(OLDEST)/bounds.txt TEST_POSTGRES_URL= \
+		$(MAKE) $(OLDEST)/.postgres test VENV=$(OLDEST)
+ifdef TEST_POSTGRES_URL
+	$(OLDEST)/bin/pytest -q $(addprefix tests/cluster/test_,store.py migrations.py backup.py)
+endif
 
 lint: $(VENV)/.dev $(VENV)/.lint
 	$(BIN)/ruff check
