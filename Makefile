@@ -20,7 +20,7 @@ test-deploy: $(VENV)/.dev $(VENV)/.deploy
 OLDEST = build/oldest
 test-oldest:
 	mkdir -p $(OLDEST)
-	grep -oE '[A-Za-z][][A-Za-z-]*>=[0-9.]+' pyproject.toml | sed 's/\[.*\]//; s/>=/==/' \
+	grep -oE '[A-Za-z][][A-Za-z0-9-]*>=[0-9.]+' pyproject.toml | sed 's/\[.*\]//; s/>=/==/' \
 		> $(OLDEST)/bounds.txt
 	PIP_CONSTRAINT=$(OLDEST)/bounds.txt TEST_POSTGRES_URL= \
 		$(MAKE) $(OLDEST)/.postgres test VENV=$(OLDEST)

@@ -19,6 +19,7 @@ from participant import backup as backups
 from participant.export import find_share
 from participant.store import list_shares, open_store
 from participant.vault import StorageKey
+from tests.support import postgres
 from tests.support.cluster import Cluster
 from tests.support.dealing import noise, quantised
 
@@ -32,6 +33,16 @@ def cluster(tmp_path_factory):
         cluster.start()
         cluster.client.deal(GREY, "kept", 2)
         yield cluster
+
+
+@pytest.fixture(scope="module")
+def new_database():
+    """A `database` setting that lasts as long as the cluster."""
+    if postgres.server_url():
+        with postgres.fresh_database() as url:
+            yield url.render_as_string(False)
+    else:
+        yield ""
 
 
 @pytest.fixture
@@ -56,7 +67,7 @@ def names_in(store):
     return [(row.name, row.epoch) for row in list_shares(store.database)]
 
 
-def test_a_lost_machine_comes_back_from_its_backup_and_storage_key(cluster, url, tmp_path):
+def test_a_lost_machine_comes_back_from_its_backup_and_storage_key(cluster, new_database, tmp_path):
     made = cluster.run("participant", "backup", "-o", tmp_path / "backup", "--json", home="p2")
     assert json.loads(made.stdout) == {"shares": 1, "damaged": []}
     assert [path.name for path in tmp_path.iterdir()] == ["backup"]
@@ -69,7 +80,7 @@ def test_a_lost_machine_comes_back_from_its_backup_and_storage_key(cluster, url,
     home.mkdir()
     (home / "storage.key").write_bytes(key)
     settings = {"listen": f"127.0.0.1:{cluster.ports['p2']}", "release": "auto"}
-    enrol(home, Role.PARTICIPANT, "p2", settings | {"database": url.render_as_string(False)})
+    enrol(home, Role.PARTICIPANT, "p2", settings | {"database": new_database})
     sign_here(home, cluster.authority)
     said = cluster.run("participant", "restore", tmp_path / "backup", home="p2")
     assert said.stdout == "Restored 1 share.\n"
