@@ -18,7 +18,9 @@ This is each command's `--help`, written out by `python docs/commands.py`. The
 
 
 def contexts(command: click.Command, parent: click.Context | None) -> Iterator[click.Context]:
-    context = click.Context(command, parent, command.name, terminal_width=100)
+    context = click.Context(
+        command, parent, command.name, terminal_width=100, **command.context_settings
+    )
     yield context
     for child in getattr(command, "commands", {}).values():
         yield from contexts(child, context)

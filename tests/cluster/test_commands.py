@@ -4,9 +4,7 @@ import json
 import os
 import pty
 import signal
-import socket
 import subprocess
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +13,7 @@ from PIL import Image
 
 from greyshare import __version__
 from tests.support import cli
-from tests.support.cluster import eventually, free_port
+from tests.support.cluster import eventually, free_ports_in_a_row
 from tests.support.dealing import noise, quantised
 
 
@@ -28,15 +26,6 @@ def photo(tmp_path):
 def processes_mentioning(folder):
     listing = subprocess.run(["ps", "-axww", "-o", "args"], capture_output=True, text=True).stdout
     return [line for line in listing.splitlines() if str(folder) in line and " serve " in line]
-
-
-def free_run_of_ports(count):
-    while True:
-        base = free_port()
-        with suppress(OSError):
-            for port in range(base, base + count):
-                socket.create_server(("127.0.0.1", port)).close()
-            return base
 
 
 def test_version():
@@ -92,7 +81,7 @@ def test_long_work_shows_a_bar_on_a_terminal(cluster, name, tmp_path):
 
 def test_cluster_up_serves_moved_homes_and_takes_its_nodes_with_it(photo, tmp_path):
     made, moved = tmp_path / "made", tmp_path / "100% moved"
-    init = ("cluster", "init", made, "-n", 2, "--base-port", free_run_of_ports(4))
+    init = ("cluster", "init", made, "-n", 2, "--base-port", free_ports_in_a_row(4))
     assert 'release = "auto"' in cli.run(*init).stderr
     assert "already there" in cli.run(*init, code=2).stderr
     made.rename(moved)

@@ -46,6 +46,15 @@ def free_port():
                 return port
 
 
+def free_ports_in_a_row(count):
+    while True:
+        base = free_port()
+        with suppress(OSError):
+            for port in range(base, base + count):
+                socket.create_server(("127.0.0.1", port)).close()
+            return base
+
+
 def eventually(condition, seconds=60):
     """The first true value of `condition`, which may raise GreyshareError until then."""
     deadline, pause = time.monotonic() + seconds, 0.05
