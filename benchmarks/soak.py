@@ -66,6 +66,8 @@ def work(home: Path, journal: Path, seed: int) -> None:
         kept = [name for name, fate in fates(read(journal)).items() if fate == "kept"]
         [operation] = chance.choices(*zip(*OPERATIONS.items(), strict=True)) if kept else ["deal"]
         name = chance.randbytes(8).hex() if operation == "deal" else chance.choice(kept)
+        if operation == "delete" and name < "8":  # so that half must last until the end
+            operation = "refresh"
         holders = [f"p{n + 1}" for n in chance.sample(range(PARTICIPANTS), chance.randint(2, 4))]
         k = chance.randint(2, min(3, len(holders)))
         try:
