@@ -11,7 +11,7 @@ from greyshare.text import list_text
 from participant import audit
 from participant.schema import shares
 from participant.store import Store
-from participant.stored import COMMITTED, StoredShare, audit_fields
+from participant.stored import COMMITTED, StoredShare, audit_fields, read_signed
 
 
 def export_share(
@@ -45,6 +45,11 @@ def find_share(
     ]
     if len(owners := sorted({row.owner for row in rows})) > 1:
         raise InputError(f"{list_text(owners)} each have a '{name}'. Pick one with --owner.")
+    if len({row.secret_id for row in rows}) > 1:
+        # The name was used again while this participant had yet to hear of the deletion.
+        held = (Manifest.parse(read_signed(row.signed_manifest).manifest) for row in rows)
+        latest = max(held, key=lambda manifest: manifest.created)
+        rows = [row for row in rows if row.secret_id == latest.secret_id]
     for row in sorted(rows, key=lambda row: row.epoch, reverse=True):
         if share := store.committed(shares.c.deal_id == row.deal_id):
             return share

@@ -41,9 +41,9 @@ Rows = Sequence[sa.Row[*tuple[Any, ...]]]
 
 _ERASE_BATCH = 8  # pieces to a commit, so that erasing needs little room on a full disk
 _SPARE_BYTES = 64 << 20  # left free, because releasing and erasing both need to write
-_HOLDINGS = sa.select(*shares.c["deal_id", "state", "owner", "epoch", "signed_manifest"]).where(
-    shares.c.signed_manifest.is_not(None)
-)
+_HOLDINGS = sa.select(
+    *shares.c["deal_id", "state", "owner", "secret_id", "epoch", "signed_manifest"]
+).where(shares.c.signed_manifest.is_not(None))
 
 
 def open_database(home: Home) -> Database:

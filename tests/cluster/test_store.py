@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from greyshare import InputError, RefusedError, UnavailableError, UnknownNameError
 from greyshare.shares.pieces import Layout
+from participant.export import find_share
 from participant.schema import pieces, shares
 from participant.store import Store
 from participant.vault import StorageKey
@@ -102,3 +103,10 @@ def test_a_database_is_refused_under_another_name_or_key(store):
     for key, name in ((store.key, "p2"), (StorageKey.generate(), "p1")):
         with pytest.raises(InputError, match="does not match"):
             Store(store.database, key, name, 1)
+
+
+def test_export_takes_the_newest_secret_of_a_name_whatever_the_epochs(store):
+    first = keep(store, replace(draft("reused"), created=1))
+    keep(store, replace(draft("reused", previous=first), created=2))
+    newest = keep(store, draft("reused"))
+    assert find_share(store, "reused").manifest == newest
