@@ -133,6 +133,12 @@ def output_file(path: StrPath, force: bool = False) -> Iterator[BinaryIO]:
         yield output.create(path)
 
 
+def write_back(file: BinaryIO, size: int) -> None:
+    """Have the system start on the last `size` bytes now, so that the final sync is short."""
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(file.fileno(), file.tell() - size, size, os.POSIX_FADV_DONTNEED)
+
+
 def write_file(path: StrPath, data: bytes, force: bool = False) -> None:
     with output_file(path, force) as file:
         file.write(data)

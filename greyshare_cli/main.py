@@ -3,6 +3,8 @@
 Commands import the library only when they run, which keeps `--help` and completion quick.
 """
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -48,6 +50,9 @@ def greyshare() -> None:
 def main() -> None:
     # numpy's linear algebra is never used, and starting its threads is slow.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # By default garbage is collected hundreds of times while importing, and again on leaving.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # gRPC's own log repeats, less clearly, what our errors say.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Unwind on these as on Ctrl-C, so that no half-written file or child process is left.

@@ -1,5 +1,6 @@
 """The dealer's and the combiner's commands, and what every `serve` has in common."""
 
+import gc
 import os
 import signal
 import sys
@@ -35,14 +36,28 @@ def serve(path: Path, stop_with_stdin: bool, build: Callable[["Home"], "Service"
             pass
         os.kill(os.getpid(), signal.SIGTERM)
 
+    _share_one_heap()
     if stop_with_stdin:
         threading.Thread(target=stop_at_end_of_input, daemon=True).start()
     home = Home(path)
     start_logging(home.name, as_json=home.settings.log_format == "json")
-    run(home, build(home))
+    service = build(home)
+    gc.set_threshold(700)  # Python's own, now that the imports are done
+    run(home, service)
     # Calls that outlasted the grace period, and chores, may be waiting on a frozen peer. All that
     # was acknowledged is on disk, so there is no reason to wait for them.
     os._exit(0)
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap that keeps its freed megabytes, which doubles the peak."""
+    import ctypes
+    import platform
+
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8  # from malloc.h
+        for setting in ((arena_max, 1), (mmap_threshold, 16 << 20), (trim_threshold, 64 << 20)):
+            ctypes.CDLL(None).mallopt(*setting)
 
 
 @click.group()

@@ -5,6 +5,7 @@
 It needs Linux, Debian's libgfshare-bin, and about 6 GB free where temporary files go.
 """
 
+import compileall
 import os
 import platform
 import re
@@ -33,6 +34,8 @@ def main() -> None:
         sys.exit(f"There is no part {min(unknown)}. Choose from {', '.join(PARTS)}.")
     if not shutil.which("gfsplit"):
         sys.exit("gfsplit is missing. On Debian, run: apt-get install libgfshare-bin")
+    for package in ("greyshare", "greyshare_cli", "dealer", "participant", "combiner"):
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)  # as pip would have
     names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     processor = names[0] if names else platform.machine()
     print(f"{os.cpu_count()} cores, {processor}, Python {platform.python_version()}\n")

@@ -15,7 +15,7 @@ def encode(scheme: Scheme, level: NDArray[np.uint8]) -> list[Planes]:
     """Each participant's planes for one band of levels, test-decoded before they are returned."""
     black = to_components(level, scheme.levels)
     tiles = len(scheme.tiles)
-    cells = shuffle(scheme.basis, np.tile(black.reshape(-1), tiles))
+    cells = shuffle(scheme.basis, np.broadcast_to(black, (tiles, *black.shape)).reshape(-1))
     rows = cells.reshape(scheme.basis.n, scheme.m, tiles, *black.shape)
     parts: list[list[Planes]] = [[] for _ in range(scheme.n)]
     for tile, participants in enumerate(scheme.tiles):
@@ -27,16 +27,21 @@ def encode(scheme: Scheme, level: NDArray[np.uint8]) -> list[Planes]:
 
 
 def to_components(level: NDArray[np.uint8], levels: int) -> Planes:
-    """Which components are black, components × bytes. The last byte is filled out with white."""
-    least = np.arange(levels - 1, 0, -1, dtype=np.uint8)
-    return np.packbits(level >= least[:, None], axis=1)
+    """Which components are black, components × bytes. The last byte is filled out with white.
+
+    Plane −j says whether q ≥ j. They are built up from q's bits, so only log g planes are packed.
+    """
+    black = np.packbits(level & 1)[None]
+    for bit in range(1, (levels - 1).bit_length()):
+        high = np.packbits(level & (1 << bit))[None]
+        black = np.concatenate([black & high, high, black | high])
+    return black[1 - levels :]
 
 
 def from_components(black: Planes, pixels: int) -> NDArray[np.uint8]:
     """Count each pixel's black components.
 
-    They come last, so plane −j says whether q ≥ j, and bit b of q is the parity of every 2^b-th
-    plane. That unpacks log g planes in place of g.
+    Bit b of q is the parity of every 2^b-th plane from the end, so only log g planes are unpacked.
     """
     at_least = black[::-1]
     level = np.unpackbits(np.bitwise_xor.reduce(at_least, axis=0), count=pixels)

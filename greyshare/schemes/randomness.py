@@ -1,7 +1,9 @@
 """Exactly uniform choices from a cryptographic keystream, by rejection and never by remainder."""
 
 import os
-from math import log
+from functools import cache
+from itertools import product
+from typing import Any
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -11,7 +13,7 @@ Words = NDArray[np.uint64]
 
 _ZEROS = memoryview(bytes(1 << 18))
 _AES_BLOCK = 16
-_LEFT_OVER = 1 / 2000  # of the lanes, when it becomes cheaper to pick out their words
+_MOST_ENTRIES = 1 << 16
 
 
 class Keystream:
@@ -42,32 +44,27 @@ def uniform_integers(random: Keystream, bound: int, count: int) -> NDArray[np.ui
 def uniform_planes(random: Keystream, bound: int, words: int) -> Words:
     """The same for 64 × `words` lanes at once: row b holds bit b of every lane's integer."""
     bits = (bound - 1).bit_length()
-
-    def draw() -> Words:
-        return random.take(8 * bits * words).view(np.uint64).reshape(bits, words)
-
-    value = draw()
     if bound == 1 << bits:
-        return value
-    # XOR with fresh bits redraws a lane. Do it to whole planes until few lanes are still rejected.
-    rejected = _at_least(value, bound)
-    for _ in range(round(log(_LEFT_OVER, 1 - bound / (1 << bits))) - 1):
-        fresh = draw()
-        fresh &= rejected
-        value ^= fresh
-        rejected = _at_least(value, bound)
-    # Then replace those words outright. Which they are says nothing about the values that stay.
-    if len(rest := np.flatnonzero(rejected != 0)):
-        integers = uniform_integers(random, bound, 64 * len(rest)).astype(np.uint16)
-        for bit, plane in enumerate(value):
-            plane[rest] = np.packbits(integers & (1 << bit) != 0).view(np.uint64)
-    return value
+        return random.take(8 * bits * words).view(np.uint64).reshape(bits, words)
+    # The digits of one uniform integer below bound^lanes are themselves uniform and independent.
+    lanes, table = _digit_table(bound)
+    packed = table.take(uniform_integers(random, len(table), 8 * words))
+    for _ in range(8 // lanes - 1):
+        packed <<= lanes
+        packed |= table.take(uniform_integers(random, len(table), 8 * words))
+    planes = np.empty((bits, 8 * words), np.uint8)
+    for plane in planes:
+        plane[:] = packed  # keeps the lowest byte
+        packed >>= 8
+    return planes.view(np.uint64)
 
 
-def _at_least(value: Words, bound: int) -> Words:
-    """The lanes whose integer is at least `bound`, compared from the lowest bit up."""
-    lowest = (bound & -bound).bit_length() - 1
-    result: Words = value[lowest]
-    for bit in range(lowest + 1, len(value)):
-        result = result & value[bit] if bound >> bit & 1 else result | value[bit]
-    return result
+@cache
+def _digit_table(bound: int) -> tuple[int, NDArray[np.unsignedinteger[Any]]]:
+    """How many digits an entry stands for, and the entries: byte b holds bit b of each digit."""
+    lanes = next(lanes for lanes in (8, 4, 2, 1) if bound**lanes <= _MOST_ENTRIES)
+    numbers, bits = np.arange(bound**lanes), (bound - 1).bit_length()
+    table = np.zeros_like(numbers)
+    for lane, bit in product(range(lanes), range(bits)):
+        table |= (numbers // bound**lane % bound >> bit & 1) << 8 * bit + lane
+    return lanes, table.astype(np.min_scalar_type((1 << 8 * bits) - 1))

@@ -212,7 +212,7 @@ class Reverse(Scheme):
     def _recover(self, held: Mapping[int, Planes]) -> Planes:
         # The same steps, each taken for all m runs at once.
         stacked = reduce(np.bitwise_or, held.values())
-        picture: Planes = ~np.bitwise_or.reduce(~stacked, axis=0)
+        picture: Planes = ~np.bitwise_or.reduce(np.invert(stacked, out=stacked), axis=0)
         return picture
 
 

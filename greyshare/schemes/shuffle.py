@@ -3,6 +3,9 @@
 A *lane* is one component. Many lanes are shuffled at once, each by its own random choices.
 """
 
+import threading
+from contextlib import nullcontext
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,8 +17,12 @@ Planes = NDArray[np.uint8]
 # Masked swaps cost m² for 64 lanes, and sorting costs m log m for one. They meet about here.
 _MOST_SLICED_COLUMNS = 25
 # How much each takes on at a time, to stay in the processor's cache.
-_SLICED_BYTES = 2 << 20
+_SLICED_LANES = 3 << 19
 _SORTED_KEYS = 1 << 17
+
+# Slicing is many short calls, so two threads at it only fight over the interpreter lock. Taking
+# turns leaves the other free for hashing and I/O.
+_SLICING = threading.Lock()
 
 # glibc returns freed memory to the system unless it has seen a larger block freed, and faulting it
 # back in for every band would double the cost of encoding. This block is never touched.
@@ -26,17 +33,16 @@ def shuffle(basis: Basis, black: Planes) -> Planes:
     """Give each bit of `black` a shuffled B1 if set and B0 if not, as n × m × len(black) planes."""
     random = Keystream()
     size = len(black)
-    padded = np.zeros(size + -size % 8, np.uint8)
-    padded[:size] = black
-    out = np.empty((basis.n, basis.m, len(padded)), np.uint8)
-    if basis.m <= _MOST_SLICED_COLUMNS:
-        method, most = _sliced, _SLICED_BYTES // (basis.n * basis.m)
-    else:
-        method, most = _sorted, _SORTED_KEYS // (8 * basis.m)
-    parts = -(-len(padded) // most)
-    step = 8 * -(-len(padded) // (8 * parts))
-    for start in range(0, len(padded), step):
-        method(basis, padded[start : start + step], random, out[:, :, start : start + step])
+    lanes = np.pad(black, (0, -size % 8)) if size % 8 else np.ascontiguousarray(black)
+    out = np.empty((basis.n, basis.m, len(lanes)), np.uint8)
+    sliced = basis.m <= _MOST_SLICED_COLUMNS
+    most = _SLICED_LANES // 8 if sliced else _SORTED_KEYS // (8 * basis.m)
+    parts = -(-len(lanes) // most)
+    step = 8 * -(-len(lanes) // (8 * parts))
+    with _SLICING if sliced else nullcontext():
+        for start in range(0, len(lanes), step):
+            part = slice(start, start + step)
+            (_sliced if sliced else _sorted)(basis, lanes[part], random, out[:, :, part])
     return out[:, :, :size]
 
 
@@ -52,9 +58,9 @@ def _sliced(basis: Basis, black: Planes, random: Keystream, out: Planes) -> None
     np.invert(planes[1::-1], out=planes[2:])
     kinds = 2 * basis.matrices[0] + basis.matrices[1]
     scratch = np.empty_like(cells[:, 1:])
-    cells[:, 0] = planes[kinds[:, 0]]
+    cells[:, 0] = planes.take(kinds[:, 0], axis=0)
     for i in range(1, basis.m):
-        column = planes[kinds[:, i]]
+        column = planes.take(kinds[:, i], axis=0)
         change = np.bitwise_xor(cells[:, :i], column[:, None], out=scratch[:, :i])
         change &= _one_hot(uniform_planes(random, i + 1, len(lanes)), i)
         cells[:, :i] ^= change

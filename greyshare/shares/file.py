@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from greyshare.errors import ShareError
-from greyshare.output import StrPath
+from greyshare.output import StrPath, write_back
 from greyshare.shares.manifest import (
     FORMAT_VERSION,
     HASH_BYTES,
@@ -107,6 +107,7 @@ class ShareWriter:
     def add(self, data: Data) -> None:
         self._file.write(self._layout.label(self._participant, self._number))
         self._file.write(data)
+        write_back(self._file, len(data))
         self._number += 1
 
     def finish(self, manifest: Manifest, opening: Opening) -> None:

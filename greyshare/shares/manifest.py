@@ -155,7 +155,12 @@ def padded_size(size: int) -> int:
 
 
 def band_pixels_for(scheme: Scheme) -> int:
-    """The most pixels whose planes fit in one piece."""
+    """Nearly the most that fit in one piece. Whole 64-bit words spare the encoder two copies."""
+    most = _most_band_pixels(scheme)
+    return most - most % 64 if most >= 1024 else most
+
+
+def _most_band_pixels(scheme: Scheme) -> int:
     return min(limits.PIECE_BYTES // scheme.stored_bits * 8, MAX_BAND_PIXELS)
 
 
@@ -176,7 +181,7 @@ def _from_fields(fields: dict[str, Any]) -> Manifest:
     _require(not owner or is_identity(owner), "owner")
     width = _integer(fields, "width", 1, limits.MAX_PIXELS)
     height = _integer(fields, "height", 1, limits.MAX_PIXELS // width)
-    band_pixels = _integer(fields, "band_pixels", 8, band_pixels_for(scheme))
+    band_pixels = _integer(fields, "band_pixels", 8, _most_band_pixels(scheme))
     _require(band_pixels % 8 == 0, "band_pixels")
     _require(width * height <= band_pixels * limits.MAX_PIECES, "band_pixels")
     original_size = _integer(fields, "original_size", 0, padded_size(limits.MAX_INPUT_BYTES + 1))

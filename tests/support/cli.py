@@ -13,7 +13,8 @@ COMMAND = Path(sysconfig.get_path("scripts"), "greyshare")
 def environment(**extra: str) -> dict[str, str]:
     """This process's, without the developer's own greyshare settings."""
     kept = {key: value for key, value in os.environ.items() if not key.startswith("GREYSHARE_")}
-    return kept | extra
+    # With bytecode caching off, each of many starts would compile the product again.
+    return kept | {"PYTHONDONTWRITEBYTECODE": ""} | extra
 
 
 def run(

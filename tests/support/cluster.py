@@ -32,7 +32,6 @@ ROOT = Path(__file__).parents[2]
 # Short enough that tests need not wait long for a lease or a chore.
 QUICK = {"lease_seconds": 2}
 
-_CACHED = {"PYTHONDONTWRITEBYTECODE": ""}  # or each of many starts compiles the product again
 _taken = set()
 
 
@@ -109,7 +108,7 @@ class Cluster:
                     stdout=log,
                     stderr=log,
                     cwd=ROOT,
-                    env=cli.environment(**env, **_CACHED),
+                    env=cli.environment(**env),
                 )
             if settings or launcher:
                 self._altered.add(name)
@@ -169,7 +168,7 @@ class Cluster:
         return subprocess.Popen(
             [sys.executable, *command, "--home", self.folder / home],
             cwd=ROOT,
-            env=cli.environment(**_CACHED),
+            env=cli.environment(),
         )
 
     def heal(self):
