@@ -70,7 +70,8 @@ def requests(everything: bool, home: Path, as_json: bool) -> None:
             data.append(fields)
             lines += [
                 f"{each.id}  {each.state}",
-                f"  {each.reader} asks for '{each.name}' of {each.owner} ({fields['fingerprint']})",
+                f"  {each.reader} asks for '{each.name}', owned by {each.owner}",
+                f"  Fingerprint: {fields['fingerprint']}",
                 f"  Reason: {each.reason or 'none given'}",
                 f"  Asked {_time(each.asked)}, expires {_time(each.expires)}",
             ]
@@ -239,7 +240,7 @@ def _consent(path: Path) -> "Consent":
 
 def _decide(home: Path, request_id: str, decision: str) -> None:
     asked = _consent(home).decide(request_id.strip().lower(), decision)
-    say(f"{decision.capitalize()} {asked.reader}'s request for '{asked.name}' of {asked.owner}.")
+    say(f"{decision.capitalize()} {asked.reader}'s request for '{asked.name}'.")
 
 
 def _ask(prompt: str, otherwise: str, twice: bool = False) -> str:

@@ -28,6 +28,7 @@ class Nodes:
         for home in homes:
             role = home.credentials.identity.role
             command = [role, "serve", "--home", str(home.path), "--stop-with-stdin"]
+            (home.path / LOG).touch(0o600)
             with (home.path / LOG).open("ab") as log:
                 marks[home] = log.tell()
                 self.processes[home.path] = subprocess.Popen(

@@ -49,7 +49,7 @@ def save_recovered(
         what = f"the view from stacking alone, at contrast {manifest.scheme.stacked_contrast}"
     else:
         what = f"{picture_text(manifest)}, verified exact"
-    whose = f" of {manifest.owner}" if manifest.owner else ""
+    whose = f" (owned by {manifest.owner})" if manifest.owner else ""
     lines = [
         f"Recovered '{manifest.name}'{whose} from {list_text(recovered.participants)}.",
         f"Wrote {out}: {what}.",

@@ -205,7 +205,8 @@ class Store:
                 "Delete a secret, or raise its max_storage_bytes."
             )
         coming = sa.select(sa.func.sum(shares.c.size)).where(shares.c.state == RECEIVING)
-        if not self.database.has_room(size + int(connection.scalar(coming) or 0) + _SPARE_BYTES):
+        wanted = size + int(connection.scalar(coming) or 0)
+        if not self.database.has_room(connection, wanted, _SPARE_BYTES):
             raise UnavailableError(
                 f"Its disk is too full to take {size_text(size)} and keep "
                 f"{size_text(_SPARE_BYTES)} free. Make room there."

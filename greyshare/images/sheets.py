@@ -42,13 +42,6 @@ def strips(bands: Iterable[Planes], width: int, height: int) -> Iterator[Cells]:
             yield grid.transpose(0, 2, 1, 3).reshape(-1, width * columns)
 
 
-def to_planes(tile: Cells, scheme: Scheme, width: int, height: int) -> Planes:
-    """The inverse of `strips` for a whole tile, as one band."""
-    rows, columns = block_shape(scheme.block_cells)
-    blocks = tile.reshape(height, rows, width, columns).transpose(0, 2, 1, 3)
-    return np.packbits(blocks.reshape(width * height, scheme.components, -1).T, axis=2)
-
-
 def seen_grey(planes: Planes, pixels: int) -> NDArray[np.uint8]:
     """What the eye makes of a sheet: the share of white cells in each pixel's block."""
     flat = planes.reshape(-1, planes.shape[2])

@@ -18,8 +18,9 @@ _WAIT_SECONDS = 20
 _SCRUB_SECONDS = 2  # writers wait meanwhile, and a recovery needs to write
 _WRITER_LOCK = 0x67726579  # any number, the same in every process
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+_PAGE_BYTES = 1 << 16
 _PRAGMAS = (
-    "page_size=65536",  # must come before the journal mode
+    f"page_size={_PAGE_BYTES}",  # must come before the journal mode
     "journal_mode=WAL",
     "synchronous=FULL",
     "fullfsync=ON",
@@ -88,9 +89,14 @@ class Database:
                         "in it. Close that reader; erasing will be tried again."
                     )
 
-    def has_room(self, size: int) -> bool:
-        """Whether SQLite's disk has that many bytes free. A server's disk cannot be seen."""
-        return not self._sqlite or shutil.disk_usage(self._folder).free >= size
+    def has_room(self, connection: sa.Connection, size: int, spare: int) -> bool:
+        """Whether `size` more bytes would leave `spare` on SQLite's disk. A server's is unseen."""
+        if not self._sqlite:
+            return True
+        # The file never shrinks, but the pages of erased shares are used again.
+        pages = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
+        reused = int(pages) * _PAGE_BYTES
+        return shutil.disk_usage(self._folder).free >= max(size - reused, 0) + spare
 
     def close(self) -> None:
         self._engine.dispose()

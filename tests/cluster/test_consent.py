@@ -85,7 +85,8 @@ def test_a_request_waits_shows_progress_and_survives_a_restart(
     assert "0 of the 2 approvals needed. Waiting for p1, p2 and p3." in said
     assert (
         f"{request}  pending\n"
-        f"  owner asks for '{manifest.name}' of owner ({manifest.fingerprint})\n"
+        f"  owner asks for '{manifest.name}', owned by owner\n"
+        f"  Fingerprint: {manifest.fingerprint}\n"
         "  Reason: lost my phone\n"
     ) in run("participant", "requests", home="p1").stdout
 
@@ -174,7 +175,7 @@ def test_an_heir_recovers_with_the_custodians_approval(cluster, name, run, decid
     ask = "recover", name, "--owner", "owner", "-o", out, "--wait", 0
     request = id_in(run(*ask, home=heir, code=1).stderr)
     for done in decide("approve", request, "p1", "p2"):
-        assert done.stdout == f"Approved {heir}'s request for '{name}' of owner.\n"
+        assert done.stdout == f"Approved {heir}'s request for '{name}'.\n"
     run(*ask, "--request", request, home=heir)
     assert np.array_equal(Image.open(out), quantised(GREY, 16))
 

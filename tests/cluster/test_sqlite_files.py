@@ -213,3 +213,13 @@ def test_exported_shares_recover_with_everything_else_gone(trio, name, tmp_path)
     recovered = greyshare.combine(sorted(tmp_path.glob("*.gshare")))
     assert np.array_equal(recovered.picture, quantised(SMALL, 16))
     assert recovered.manifest.epoch == 2
+
+
+def test_the_room_that_a_deletion_frees_is_used_again(store, tmp_path, monkeypatch):
+    first = keep(store, draft("first", side=600))
+    usage = shutil.disk_usage(tmp_path)._replace(free=64 << 20)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(UnavailableError, match="too full"):
+        keep(store, draft("second", side=500))
+    retire(store, first)
+    assert keep(store, draft("second", side=500)).name == "second"
