@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test test-deploy test-oldest lint lint-js stubs fuzz bench soak clean
 
 demo: $(VENV)/.run
-	$(BIN)/greyshare demo $(IMAGE) --force
+	$(BIN)/greyshare demo $(if $(IMAGE),"$(IMAGE)") --force
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4

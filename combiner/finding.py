@@ -67,7 +67,7 @@ def too_few(
 ) -> UnavailableError:
     names = list(good)
     whose = f" ({list_text(names)})" if names else ""
-    advice = "Name more with --from." if chosen and not faults else "Bring more of them back."
+    advice = "Name others with --from, or leave it out." if chosen else "Bring more of them back."
     return UnavailableError(
         f"Too few participants for '{manifest.name}': {len(names)} answered{whose}, and "
         f"{manifest.k} are needed. {_sentences(faults)}{advice}"

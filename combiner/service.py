@@ -16,7 +16,7 @@ from greyshare.net.server import Service
 from greyshare.net.v1 import combiner_pb2 as pb
 from greyshare.net.v1 import combiner_pb2_grpc as rpc
 from greyshare.net.v1 import types_pb2 as types
-from greyshare.net.v1.participant_pb2 import AskRequest
+from greyshare.net.v1.participant_pb2 import AskRequest, AskResponse
 from greyshare.shares.pieces import Layout
 from greyshare.shares.recovery import OutOfShares, Recovery, Source
 
@@ -53,12 +53,18 @@ class Combiner(rpc.CombinerServiceServicer):
                     "Make a new request."
                 )
             consents = self._ask(participants, found, request.request)
-            approved = [who for who in consents if consents[who] == types.CONSENT_APPROVED]
+            approved = [who for who in consents if consents[who].consent == types.CONSENT_APPROVED]
             if len(approved) >= found.manifest.k:
                 yield from self._recover(participants, found, approved, request)
                 return
-        answers = [pb.RecoverResponse.Answer(participant=p, consent=c) for p, c in consents.items()]
-        waiting = pb.RecoverResponse.Waiting(answers=answers, faults=to_faults(found.faults))
+        answers = [
+            pb.RecoverResponse.Answer(participant=p, consent=c.consent) for p, c in consents.items()
+        ]
+        waiting = pb.RecoverResponse.Waiting(
+            answers=answers,
+            faults=to_faults(found.faults),
+            is_new=all(each.is_new for each in consents.values()),
+        )
         yield pb.RecoverResponse(waiting=waiting)
 
     def _find(self, participants: Participants, reader: str, asked: pb.FindSecretRequest) -> Found:
@@ -67,10 +73,10 @@ class Combiner(rpc.CombinerServiceServicer):
 
     def _ask(
         self, participants: Participants, found: Found, request: types.Statement
-    ) -> dict[str, types.Consent.ValueType]:
+    ) -> dict[str, AskResponse]:
         ask, seconds = AskRequest(request=request), self._patience(found, found.holders)
         consents, failures = participants.each(
-            found.holders, lambda link: link.call(link.stub.Ask, ask, seconds).consent
+            found.holders, lambda link: link.call(link.stub.Ask, ask, seconds)
         )
         found.faults |= {who: str(error) for who, error in failures.items()}
         if len(consents) >= found.manifest.k:

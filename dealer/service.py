@@ -118,4 +118,7 @@ class Dealer(rpc.DealerServiceServicer):
 
 
 def _unknown(name: str) -> UnknownNameError:
-    return UnknownNameError(f"You have no secret named '{name}'. See `greyshare list`.")
+    return UnknownNameError(
+        f"You own no secret named '{name}'. See `greyshare list`. "
+        "A reader can recover, and check with --owner, but not refresh or delete."
+    )

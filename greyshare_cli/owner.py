@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,10 @@ def recover(
     options.check_recovery_output(out, steps, rest["original"], force)
     with progress_bar("Recovering") as progress:
         recovered = _client(home).recover(
-            steps=bool(steps), on_waiting=_show_approvals, progress=progress, **rest
+            steps=bool(steps),
+            on_waiting=partial(_show_approvals, rest["request_id"], rest["wait"]),
+            progress=progress,
+            **rest,
         )
     save_recovered(recovered, out, steps, force, as_json)
 
@@ -142,7 +146,7 @@ def refresh(
     with progress_bar("Refreshing") as progress:
         dealt = _client(home).refresh(
             readers=() if no_readers else readers or None,
-            on_waiting=_show_approvals,
+            on_waiting=partial(_show_approvals, rest["request_id"], rest["wait"]),
             progress=progress,
             **rest,
         )
@@ -179,13 +183,17 @@ def _client(home: Path) -> "greyshare.Client":
     return client
 
 
-def _show_approvals(approvals: "Approvals") -> None:
+def _show_approvals(resumed: str | None, wait: float, approvals: "Approvals") -> None:
     from greyshare.net.client.recovering import describe
 
-    note(describe(approvals))
+    if resumed and approvals.is_new:
+        warn([f"No custodian had seen request {resumed}, so it is a new one. Check the id."])
+    if wait:  # otherwise the error that follows says the same
+        note(describe(approvals))
     if not approvals.approved + approvals.denied:
         note(f"Each custodian runs: greyshare participant approve {approvals.request_id}")
-        note(f"You may stop now, and resume by adding: --request {approvals.request_id}")
+        if wait:
+            note(f"You may stop now, and resume by adding: --request {approvals.request_id}")
 
 
 def _report_dealt(dealt: "Dealt", what: str, as_json: bool) -> None:

@@ -105,7 +105,11 @@ def scan(files: tuple[Path, ...], out: Path, force: bool, as_json: bool) -> None
     }
     lines = [
         *_sheet_lines(sheets),
-        *([f"Missing: {missing_text(deal, scanned.missing)}."] if scanned.missing else []),
+        *(
+            [f"Missing, and not needed: {missing_text(deal, scanned.missing)}."]
+            if scanned.missing
+            else []
+        ),
         f"Recovered deal {deal.id.hex()} from participants {list_text(used)}.",
         f"Wrote {out}: {deal.width} × {deal.height} pixels at {deal.levels} grey levels, "
         + ("exact." if scanned.exact else "approximate."),

@@ -24,6 +24,10 @@ class Nodes:
 
     def start(self, homes: list[Home]) -> None:
         """Returns once all of them answer. Each logs to a file in its home."""
+        for home in homes:
+            with suppress(UnavailableError):
+                check_own(home)
+                raise GreyshareError(f"{home.name} is already running. Stop that copy first.")
         marks = {}
         for home in homes:
             role = home.credentials.identity.role

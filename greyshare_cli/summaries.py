@@ -44,6 +44,10 @@ def save_recovered(
     recovered.save(out, steps=steps, force=force)
     manifest = recovered.manifest
     if recovered.original:
+        if (
+            suffix := Path(recovered.original.name).suffix
+        ).lower() != out.suffix.lower() and suffix:
+            warn([f"The original's name ended in {suffix}, and it is written as it was."])
         what = f"the original file '{recovered.original.name}', verified byte for byte"
     elif recovered.stacked is not None:
         what = f"the view from stacking alone, at contrast {manifest.scheme.stacked_contrast}"

@@ -43,11 +43,12 @@ class Consent:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
 
-    def ask(self, request: Request, manifest: Manifest) -> str:
-        """File the request if it is new, and give its state."""
+    def ask(self, request: Request, manifest: Manifest) -> tuple[str, bool]:
+        """File the request if it is new. Gives its state, and whether it was."""
         with self._database.write() as connection:
+            is_new = not self._find(connection, requests.c.id == request.body.request_id)
             state = self._file(connection, request, manifest)
-        return APPROVED if state == AUTOMATIC else state
+        return APPROVED if state == AUTOMATIC else state, is_new
 
     def release(self, request: Request, manifest: Manifest, attempt: int) -> None:
         """Record that the share is about to be released, or refuse."""

@@ -143,7 +143,8 @@ class Participant(rpc.ParticipantServiceServicer):
 
     def Ask(self, request: pb.AskRequest, context: Context) -> pb.AskResponse:
         asked, share = self._authorise(request.request, context)
-        return pb.AskResponse(consent=_CONSENT[self._consent.ask(asked, share.manifest)])
+        state, is_new = self._consent.ask(asked, share.manifest)
+        return pb.AskResponse(consent=_CONSENT[state], is_new=is_new)
 
     def Fetch(self, request: pb.FetchRequest, context: Context) -> Iterator[pb.FetchResponse]:
         asked, share = self._authorise(request.request, context)

@@ -92,7 +92,7 @@ def install(path: Path, certificate: x509.Certificate, roots: list[x509.Certific
     if not installed and not _is_for_next_key(path, certificate):
         raise InputError(
             f"That certificate does not answer a request from {plain(path)}. "
-            "Check the file, or run `greyshare identity renew` for a new request."
+            "Check the file and --home, or run `greyshare identity renew` for a new request."
         )
     if not trust.roots:
         _write_roots(path / files.ROOTS, roots)

@@ -155,7 +155,8 @@ def _one_deal(seen: Iterable[Seen]) -> tuple[Deal, list[Reading]]:
     if not readings:
         raise ShareError(
             "No sheet could be read. Scan each one at 300 dpi, or photograph it sharply on white "
-            "paper, with its label and all its crosses in view."
+            "paper, with its label and all its crosses in view. Only sheets from `print` can "
+            "be scanned: for share files, use `greyshare combine`."
         )
     if len(first_source) > 1:
         deals = [f"{deal.id.hex()} (in {source})" for deal, source in first_source.items()]

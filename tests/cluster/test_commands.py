@@ -52,6 +52,22 @@ def test_deal_list_and_recover(cluster, name, photo, tmp_path):
     assert not (tmp_path / "few.png").exists()
 
 
+def test_resuming_an_id_that_nobody_has_seen_says_so(cluster, name, tmp_path):
+    cluster.client.deal(noise(8, 8), name, 2, participants=["p1", "p2"])
+    cluster.start("p1", release="approve")
+    resume = ("recover", name, "-o", tmp_path / "x.png", "--wait", 0, "--request", "ab" * 8)
+    assert "so it is a new one" in cluster.run(*resume, code=1).stderr
+    assert "so it is a new one" not in cluster.run(*resume, code=1).stderr
+
+
+def test_a_quoted_tilde_is_the_users_folder(cluster, name, photo, tmp_path):
+    cluster.client.deal(photo, name, 2, participants=["p1", "p2"], keep_original=True)
+    options = {"env": {"HOME": str(tmp_path)}, "cwd": tmp_path}
+    said = cluster.run("recover", name, "--original", "-o", "~/back.jpg", **options)
+    assert (tmp_path / "back.jpg").read_bytes() == photo.read_bytes()
+    assert "ended in .png" in said.stderr
+
+
 def test_bad_input_is_exit_2(cluster, name, tmp_path):
     (tmp_path / "notes.png").write_text("not a picture")
     said = cluster.run("deal", tmp_path / "notes.png", "--name", name, "-k", 2, code=2)
@@ -89,6 +105,7 @@ def test_cluster_up_serves_moved_homes_and_takes_its_nodes_with_it(photo, tmp_pa
         try:
             assert up.stdout.readline() == b"ready\n"
             cli.run("deal", photo, "--name", "x", "-k", 2, env={"GREYSHARE_HOME": f"{moved}/owner"})
+            assert "already running" in cli.run("cluster", "up", moved, code=1).stderr
             assert len(processes_mentioning(moved)) == 4
         finally:
             up.kill()

@@ -145,6 +145,7 @@ class Petition:
             denied=who(types.CONSENT_DENIED),
             expired=who(types.CONSENT_EXPIRED),
             absent=tuple(name for name in manifest.participants if name in faulty),
+            is_new=waiting.is_new,
         )
 
 

@@ -1,6 +1,6 @@
 """What the client's calls return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from greyshare.shares.manifest import Manifest
 
@@ -17,7 +17,7 @@ class Dealt:
 
 @dataclass(frozen=True)
 class Approvals:
-    """How far a recovery request has got. All but the first two are participants' names."""
+    """How far a recovery request has got. The tuples hold participants' names."""
 
     request_id: str
     needed: int
@@ -26,6 +26,8 @@ class Approvals:
     denied: tuple[str, ...]
     expired: tuple[str, ...]
     absent: tuple[str, ...]
+    is_new: bool = field(compare=False)
+    """No custodian had seen the request id before."""
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,9 @@ class RecoverResponse(_message.Message):
 
         ANSWERS_FIELD_NUMBER: _builtins.int
         FAULTS_FIELD_NUMBER: _builtins.int
+        IS_NEW_FIELD_NUMBER: _builtins.int
+        is_new: _builtins.bool
+        """None of those who answered had seen the request id before."""
         @_builtins.property
         def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___RecoverResponse.Answer]: ...
         @_builtins.property
@@ -143,10 +146,11 @@ class RecoverResponse(_message.Message):
             *,
             answers: _abc.Iterable[Global___RecoverResponse.Answer] | None = ...,
             faults: _abc.Iterable[_types_pb2.Fault] | None = ...,
+            is_new: _builtins.bool = ...,
         ) -> None: ...
         _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "faults", b"faults"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "faults", b"faults", "is_new", b"is_new"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
