@@ -82,7 +82,7 @@ def check_recovered(source: Path, recovered: Path, levels: int) -> None:
 
 
 def rate(seconds: float, size: float) -> str:
-    return f"{seconds:.2f} s, {size / seconds / 1e6:,.0f} MB/s"
+    return f"{seconds:.{3 if seconds < 0.01 else 2}f} s, {size / seconds / 1e6:,.0f} MB/s"
 
 
 def against(
