@@ -55,7 +55,8 @@ def test_deal_list_and_recover(cluster, name, photo, tmp_path):
 def test_resuming_an_id_that_nobody_has_seen_says_so(cluster, name, tmp_path):
     cluster.client.deal(noise(8, 8), name, 2, participants=["p1", "p2"])
     cluster.start("p1", release="approve")
-    resume = ("recover", name, "-o", tmp_path / "x.png", "--wait", 0, "--request", "ab" * 8)
+    unseen = os.urandom(8).hex()
+    resume = ("recover", name, "-o", tmp_path / "x.png", "--wait", 0, "--request", unseen)
     assert "so it is a new one" in cluster.run(*resume, code=1).stderr
     assert "so it is a new one" not in cluster.run(*resume, code=1).stderr
 
