@@ -103,13 +103,10 @@ def scan(files: tuple[Path, ...], out: Path, force: bool, as_json: bool) -> None
         "missing": [{"participant": who, "runs": runs} for who, runs in scanned.missing.items()],
         "warnings": warnings,
     }
+    lacking = "Missing, and not needed" if scanned.exact else "Missing"
     lines = [
         *_sheet_lines(sheets),
-        *(
-            [f"Missing, and not needed: {missing_text(deal, scanned.missing)}."]
-            if scanned.missing
-            else []
-        ),
+        *([f"{lacking}: {missing_text(deal, scanned.missing)}."] if scanned.missing else []),
         f"Recovered deal {deal.id.hex()} from participants {list_text(used)}.",
         f"Wrote {out}: {deal.width} × {deal.height} pixels at {deal.levels} grey levels, "
         + ("exact." if scanned.exact else "approximate."),

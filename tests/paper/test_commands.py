@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from PIL import Image
 
 import greyshare
@@ -55,6 +56,18 @@ def test_scan_says_when_the_picture_is_approximate_or_cannot_be_had(tmp_path):
     assert "participant 2  run 1  damaged" in done.stdout
     assert done.stdout.endswith("approximate.\n")
     assert "Warning: The picture is approximate" in done.stderr
+
+
+@pytest.mark.parametrize(("blot", "said"), [(False, "Missing, and not needed"), (True, "Missing")])
+def test_absent_sheets_are_called_unneeded_only_if_the_picture_is_exact(tmp_path, blot, said):
+    printed = print_deal(tmp_path, "stack", 2, 3, 2, (20, 24))
+    paths = [tmp_path / "1.png", tmp_path / "2.png"]
+    pages = [printed.sheet(who, 1, 110) for who in (1, 2)]
+    if blot:
+        pages[1][500:600, 400:500] = 0
+    for page, path in zip(pages, paths, strict=True):
+        Image.fromarray(page).save(path)
+    assert f"{said}: all of participant 3." in run("scan", *paths, "-o", tmp_path / "o.png").stdout
 
 
 def test_scan_says_how_to_install_its_extra(tmp_path):
