@@ -1,6 +1,7 @@
 """Recovery as a list of the three things a photocopier can do: stack, reverse and XOR.
 
-The combiner, `--steps` and the printed cover page all follow the same list.
+`--steps` and the printed cover page follow this list. Recovery does too, or takes a shortcut that
+is tested equal to it.
 """
 
 from collections.abc import Callable, Sequence
