@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 from greyshare.errors import GreyshareError, InputError, UnavailableError, UnknownNameError
 from greyshare.net import statements
-from greyshare.net.participants import Participants, blame
+from greyshare.net.participants import Participants, blame_all
 from greyshare.net.trust import Trust
 from greyshare.net.v1.combiner_pb2 import FindSecretRequest
 from greyshare.net.v1.participant_pb2 import FindSharesRequest, FindSharesResponse
 from greyshare.net.v1.types_pb2 import SignedManifest
 from greyshare.shares.manifest import Manifest
-from greyshare.shares.names import secret_name
-from greyshare.text import count_text, list_text, plain
+from greyshare.shares.names import check_known, secret_name
+from greyshare.text import count_text, list_text
 
 
 @dataclass
@@ -29,11 +29,7 @@ def find(
 ) -> Found:
     """The newest epoch that k of the chosen participants hold."""
     name, chosen = secret_name(asked.name), list(dict.fromkeys(asked.participants))
-    if unknown := [plain(each[:80]) for each in chosen if each not in participants.names]:
-        raise InputError(
-            f"The combiner knows no participant {list_text(unknown)}. "
-            f"Choose from {list_text(participants.names)}."
-        )
+    check_known("combiner", chosen, participants.names)
     # All are asked, chosen or not: any one of them may hold the owner's word of a retirement.
     request = FindSharesRequest(name=name, reader=reader)
     answers, failures = participants.each(
@@ -127,4 +123,4 @@ def _nothing_found(name: str, answered: int, problems: dict[str, str]) -> Greysh
 
 
 def _sentences(faults: dict[str, str]) -> str:
-    return "".join(f"{blame(who, detail)} " for who, detail in faults.items())
+    return f"{blame_all(faults)} " if faults else ""

@@ -11,7 +11,7 @@ from greyshare.net import statements, wire
 from greyshare.net.guard import Access, Context, caller_of
 from greyshare.net.home import Home
 from greyshare.net.identity import Role
-from greyshare.net.participants import Participants, blame, to_faults
+from greyshare.net.participants import Participants, blame_all, to_faults
 from greyshare.net.server import Service
 from greyshare.net.v1 import combiner_pb2 as pb
 from greyshare.net.v1 import combiner_pb2_grpc as rpc
@@ -82,7 +82,7 @@ class Combiner(rpc.CombinerServiceServicer):
         if len(consents) >= found.manifest.k:
             return consents
         if all(isinstance(error, RefusedError) for error in failures.values()):
-            raise RefusedError(" ".join(blame(who, error) for who, error in failures.items()))
+            raise RefusedError(blame_all(failures))
         raise too_few(found.manifest, consents, found.faults)
 
     def _patience(self, found: Found, able: list[str]) -> float:

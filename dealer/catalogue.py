@@ -8,6 +8,7 @@ committed a deal overrules an abort.
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import sqlalchemy as sa
 from google.protobuf.message import DecodeError
@@ -47,19 +48,22 @@ class Deal:
 
     @property
     def signed(self) -> SignedManifest:
+        return self._parsed[0]
+
+    @property
+    def manifest(self) -> Manifest:
+        return self._parsed[1]
+
+    @cached_property
+    def _parsed(self) -> tuple[SignedManifest, Manifest]:
         try:
             signed = SignedManifest.FromString(self.signed_manifest or b"")
-            Manifest.parse(signed.manifest)
+            return signed, Manifest.parse(signed.manifest)
         except (DecodeError, ShareError):
             raise VerificationError(
                 "The dealer's catalogue is damaged. Stop the dealer, move the catalogue aside, "
                 "and run `greyshare dealer rebuild`."
             ) from None
-        return signed
-
-    @property
-    def manifest(self) -> Manifest:
-        return Manifest.parse(self.signed.manifest)
 
 
 @dataclass(frozen=True)
@@ -85,12 +89,10 @@ class Catalogue:
         with self.database.write() as connection:
             known = _deals(connection, _named(deals, draft.owner, draft.name))
             for deal in known:
-                if deal.request_id == request_id and deal.state == DEALING:
+                is_retry = deal.request_id == request_id
+                if is_retry and deal.state == DEALING:
                     _decide(connection, deal, ABORTED)  # its client has given up on it
-                elif deal.state == DEALING or (deal.request_id, deal.state) == (
-                    request_id,
-                    COMMITTED,
-                ):
+                elif deal.state == DEALING or (is_retry and deal.state == COMMITTED):
                     return deal
             live = [deal for deal in known if deal.state == COMMITTED]
             if live and not draft.previous:

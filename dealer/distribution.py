@@ -13,15 +13,14 @@ from greyshare import limits
 from greyshare.errors import GreyshareError, InputError, RefusedError, UnavailableError
 from greyshare.net import statements
 from greyshare.net.home import Home
-from greyshare.net.participants import Participants, blame
+from greyshare.net.participants import Participants, blame_all
 from greyshare.net.status import BusyError
 from greyshare.net.v1 import dealer_pb2 as pb
 from greyshare.net.v1.types_pb2 import SignedManifest
 from greyshare.schemes.choice import choose
 from greyshare.shares.dealing import Dealing, check_share_size, draft_manifest
 from greyshare.shares.manifest import Manifest, check_size, padded_size
-from greyshare.shares.names import secret_name
-from greyshare.text import list_text, plain
+from greyshare.shares.names import check_known, secret_name
 
 _PROGRESS_SECONDS = 0.1
 _NOTHING_STORED = "Nothing was stored."
@@ -64,11 +63,7 @@ class Distribution:
     def _draft(self, owner: str, start: pb.DealRequest.Start) -> Manifest:
         name, known = secret_name(start.name), self._participants.names
         names = list(start.participants) or known
-        if unknown := [plain(each[:80]) for each in names if each not in known]:
-            raise InputError(
-                f"The dealer knows no participant {list_text(unknown)}. "
-                f"Choose from {list_text(known)}."
-            )
+        check_known("dealer", names, known)
         scheme = choose(start.k, len(names), start.levels, start.scheme or None)
         check_size(start.width, start.height)
         size = start.original_size
@@ -82,7 +77,7 @@ class Distribution:
         _, failures = self._upkeep.look(self._participants, names, owner, name)
         if failures:
             raise UnavailableError(
-                f"{_sentences(failures)} {_NOTHING_STORED} "
+                f"{blame_all(failures)} {_NOTHING_STORED} "
                 "A deal needs all its participants: start them, or choose others with --to."
             )
         previous = None
@@ -165,7 +160,7 @@ class Distribution:
         receipts, failures = self._upkeep.deliver(self._participants, errands)
         if failures:
             raise UnavailableError(
-                f"The deal is decided but not yet confirmed by all. {_sentences(failures)} The "
+                f"The deal is decided but not yet confirmed by all. {blame_all(failures)} The "
                 "dealer will keep trying. Keep the secret until `greyshare check` finds all good."
             )
         dealt = pb.DealResponse.Dealt(manifest=signed, receipts=[receipts[e] for e in errands])
@@ -196,7 +191,3 @@ class Distribution:
         if request is None or request.WhichOneof("part") != part:
             raise InputError(f"The deal broke off where `{part}` was due. {_NOTHING_STORED}")
         return request
-
-
-def _sentences(failures: dict[str, GreyshareError]) -> str:
-    return " ".join(blame(name, error) for name, error in failures.items())

@@ -143,7 +143,9 @@ def combine(
             raise ShareError(" ".join([*warnings, lost])) from None
 
     # Whoever brought a damaged share should hear of it, even if that part was not needed.
+    # With no failure, each participant that was used has had its first file's bands checked.
+    checked = set() if damaged else set(recovery.used)
     for file in files:
-        read_in_full = len(files) == manifest.k and file not in damaged
-        check(file, layout.chunks if read_in_full else range(layout.count))
+        check(file, layout.chunks if file.participant in checked else range(layout.count))
+        checked.discard(file.participant)
     return assembly.finish([manifest.participants[i - 1] for i in sorted(recovery.used)], warnings)

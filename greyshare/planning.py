@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 from greyshare.errors import LimitError
-from greyshare.images.prepare import Source, measure
+from greyshare.images.prepare import Source, default_levels, measure
 from greyshare.images.sheets import block_shape
-from greyshare.images.text import Text
-from greyshare.limits import DEFAULT_LEVELS
 from greyshare.paper.layout import fit, fitting_max_side, square_levels
 from greyshare.schemes.choice import choose
 from greyshare.schemes.scheme import SCHEMES, Scheme
@@ -62,7 +60,7 @@ def plan(
 ) -> Plan:
     """What each scheme would cost and give, for any picture or for this one."""
     if levels is None:
-        levels = 2 if isinstance(source, Text) else DEFAULT_LEVELS
+        levels = default_levels(source)
     default = choose(k, n, levels)
     size = None if source is None else measure(source, max_side=max_side, page=page)
     plans, past_limits = [], {}

@@ -76,7 +76,6 @@ def enrol(name: str, role: str, authority: Path | None, life: timedelta, home: P
     from greyshare.net.identity import Role
     from greyshare_cli import homes
 
-    home = home.expanduser()
     with homes.whole_or_nothing(home):
         homes.enrol(home, Role(role), name, {})
         lines = _after_request(home, authority, life)
@@ -93,7 +92,7 @@ def renew(authority: Path | None, life: timedelta, home: Path) -> None:
     from greyshare.net.home import Home
 
     request_renewal(Home(home))
-    say(*_after_request(home.expanduser(), authority, life))
+    say(*_after_request(home, authority, life))
 
 
 @identity.command()
@@ -134,7 +133,6 @@ def install(certificate: Path, home: Path) -> None:
     from greyshare.net.home import read_given
 
     own, *roots = read_given(certificate, x509.load_pem_x509_certificate)
-    home = home.expanduser()
     say(*_installed(home, enrolment.install(home, own, roots[:1])))
     say("Check that fingerprint with whoever keeps the authority.")
 

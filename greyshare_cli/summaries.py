@@ -44,9 +44,8 @@ def save_recovered(
     recovered.save(out, steps=steps, force=force)
     manifest = recovered.manifest
     if recovered.original:
-        if (
-            suffix := Path(recovered.original.name).suffix
-        ).lower() != out.suffix.lower() and suffix:
+        suffix = Path(recovered.original.name).suffix
+        if suffix.lower() not in ("", out.suffix.lower()):
             warn([f"The original's name ended in {suffix}, and it is written as it was."])
         what = f"the original file '{recovered.original.name}', verified byte for byte"
     elif recovered.stacked is not None:

@@ -10,10 +10,13 @@ if TYPE_CHECKING:
     from PIL import ImageFont
 
 
+def font_file() -> BytesIO:
+    return BytesIO(files("greyshare.images").joinpath("DejaVuSansMono-Bold.ttf").read_bytes())
+
+
 def font(size: int) -> ImageFont.FreeTypeFont:
     """The face at `size` pixels. Each call gives a new object, so threads share none."""
     from PIL import ImageFont
 
-    face = files("greyshare.images").joinpath("DejaVuSansMono-Bold.ttf").read_bytes()
     # The basic layout draws the same with or without the optional shaping library.
-    return ImageFont.truetype(BytesIO(face), size, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(font_file(), size, layout_engine=ImageFont.Layout.BASIC)

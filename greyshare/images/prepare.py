@@ -45,7 +45,7 @@ def prepare(
     width, height, levels and original before any pixel is decoded, and may raise to stop the work.
     The caller must show the picture's notes to the owner.
     """
-    levels = _whole("--levels", levels, 2) or (2 if isinstance(source, Text) else DEFAULT_LEVELS)
+    levels = _whole("--levels", levels, 2) or default_levels(source)
     if levels > MAX_LEVELS:
         raise LimitError(f"--levels is {levels}, past the limit. Give 2 to {MAX_LEVELS}.")
     max_side, page = _whole("--max-side", max_side, 1), _whole("--page", page, 1)
@@ -84,6 +84,10 @@ def measure(
     """The width and height that `prepare` would give, from the header of `page` or the first."""
     max_side, page = _whole("--max-side", max_side, 1), _whole("--page", page, 1)
     return _fit(Reader(source, max_side=max_side).page(page or 1).upright_size, max_side)
+
+
+def default_levels(source: Source | None) -> int:
+    return 2 if isinstance(source, Text) else DEFAULT_LEVELS
 
 
 def _whole(flag: str, value: object, least: int) -> int | None:

@@ -1,6 +1,6 @@
 """How a dealer or a combiner reaches the participants during one job."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Self, TypeVar
 
 from greyshare.errors import GreyshareError
@@ -68,5 +68,9 @@ def blame(name: str, problem: object) -> str:
     return text if text.startswith(f"Participant {name} ") else f"Participant {name}: {text}"
 
 
-def to_faults(problems: dict[str, GreyshareError] | dict[str, str]) -> list[Fault]:
+def blame_all(problems: Mapping[str, object]) -> str:
+    return " ".join(blame(name, each) for name, each in problems.items())
+
+
+def to_faults(problems: Mapping[str, object]) -> list[Fault]:
     return [Fault(participant=name, detail=blame(name, each)) for name, each in problems.items()]

@@ -95,13 +95,13 @@ def _listen(server: grpc.Server, home: Home) -> None:
         tls = home.tls()
         return grpc.ssl_server_certificate_configuration([(tls.key, tls.certificate)], tls.roots)
 
-    serving = home.credentials, home.trust
+    serving = home.credentials  # a new object whenever any of the home's PEM files changes
 
     def renewed() -> Any:
         """Asked before each handshake, so a new certificate or root needs no restart."""
         nonlocal serving
-        before, serving = serving, (home.credentials, home.trust)
-        return None if before[0] is serving[0] else configuration()
+        before, serving = serving, home.credentials
+        return None if before is serving else configuration()
 
     address = home.settings.listen
     host, port = split_address(address)

@@ -3,7 +3,6 @@
 import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cache
-from importlib.resources import files
 from io import BytesIO
 from itertools import groupby
 
@@ -13,6 +12,7 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 
+from greyshare.images.font import font_file
 from greyshare.images.sheets import Cells
 
 POINT = 25.4 / 72
@@ -140,7 +140,6 @@ def _glyph(char: str, bold: bool) -> tuple[str, str]:
 @cache
 def _bundled() -> frozenset[str]:
     """Register the bundled face, and say which characters it has."""
-    data = files("greyshare.images").joinpath("DejaVuSansMono-Bold.ttf").read_bytes()
-    font = TTFont(_BUNDLED_FACE, BytesIO(data))
+    font = TTFont(_BUNDLED_FACE, font_file())
     pdfmetrics.registerFont(font)
     return frozenset(chr(code) for code in font.face.charToGlyph if code <= 0xFFFF)

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 
 from greyshare.errors import InputError
 from greyshare.limits import MAX_NAME_LENGTH
-from greyshare.text import plain
+from greyshare.text import list_text, plain
 
 # A node's or person's name goes into a certificate as a DNS label.
 _IDENTITY = re.compile(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?")
@@ -28,6 +29,15 @@ def identity_name(name: str) -> str:
             "Use up to 63 lower-case letters, digits and inner hyphens."
         )
     return name
+
+
+def check_known(node: str, chosen: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse participants that the dealer or the combiner has no address for."""
+    if unknown := [name[:80] for name in chosen if name not in known]:
+        raise InputError(
+            f"The {node} knows no participant {plain(list_text(unknown))}. "
+            f"Choose from {plain(list_text(known))}."
+        )
 
 
 def secret_name(name: str) -> str:

@@ -7,7 +7,6 @@ from typing import Any, Unpack
 from greyshare.encoding import Encoding, read_secret
 from greyshare.errors import (
     GreyshareError,
-    InputError,
     LimitError,
     VerificationError,
 )
@@ -29,11 +28,11 @@ from greyshare.schemes.choice import choose
 from greyshare.schemes.scheme import Scheme
 from greyshare.shares.dealing import Progress, check_share_size, draft_manifest
 from greyshare.shares.manifest import Manifest
-from greyshare.shares.names import identity_name, secret_name
+from greyshare.shares.names import check_known, identity_name, secret_name
 from greyshare.shares.original import size_when_padded
 from greyshare.shares.pieces import Layout
 from greyshare.shares.recovered import Recovered, Wanted
-from greyshare.text import list_text, plain
+from greyshare.text import plain
 
 OnWaiting = Callable[[Approvals], object]
 
@@ -203,11 +202,7 @@ class Client:
     def _participants(self, chosen: Sequence[str] | None) -> Sequence[str]:
         known = self._call("ListParticipants", pb.ListParticipantsRequest()).participants
         names = _names(known if chosen is None else chosen)
-        if unknown := [name for name in names if name not in known]:
-            raise InputError(
-                f"The dealer knows no participant {list_text(unknown)}. "
-                f"Choose from {plain(list_text(known))}."
-            )
+        check_known("dealer", names, known)
         return names
 
     def _get(self, name: str) -> pb.GetSecretResponse:
